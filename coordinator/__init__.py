@@ -1,0 +1,1 @@
+"""Membership, topology, the budget, termination, the run folder and the status page."""

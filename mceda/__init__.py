@@ -1,0 +1,1 @@
+"""A distributed optimiser for black-box functions."""

@@ -1,0 +1,1 @@
+"""What travels between processes: the job, the model, the messages and the sockets they cross."""
