@@ -1,0 +1,1 @@
+"""The local searches by which the continual evolution algorithm's individuals learn."""
