@@ -1,0 +1,59 @@
+"""Correlation matrices: estimating one from points, and making a valid one of the estimate."""
+
+import numpy as np
+
+from protocol.model import Array
+
+# Eigenvalues clipped to nearly 0 would confine all later generations to a subspace.
+_LEAST_EIGENVALUE = 1e-3
+# How many signs are held at once. It bounds the memory, and float32 counts this far exactly.
+_BLOCK = 1 << 21
+
+
+def kendall_tau(points: Array) -> Array:
+    """Kendall's τ-b of each pair of columns. A constant column has τ = 0 with every other."""
+    count, dimension = points.shape
+    # Row i meets the rows i + 1, ..., i + count // 2 round a circle, which lists each pair without indexing.
+    circle = np.concatenate([points[1:], points])
+    row, column = circle.strides
+    turns = np.ndarray((count // 2, count, dimension), circle.dtype, circle, strides=(row, row, column))
+    pairs = count * (count - 1) // 2
+    step = max(_BLOCK // points.size, 1)
+    concordance = np.zeros((dimension, dimension))
+    for first in range(0, len(turns), step):
+        others = turns[first : first + step]
+        order = (others > points).view(np.int8) - (others < points).view(np.int8)
+        # With an even count, the second half of the last turn repeats the first.
+        signs = order.reshape(-1, dimension)[: pairs - first * count].astype(np.float32)
+        concordance += signs.T @ signs
+    return _normalised(concordance)
+
+
+def from_kendall(points: Array) -> Array:
+    """sin(πτ/2), which is often not positive definite."""
+    return np.sin(np.pi / 2 * kendall_tau(points))
+
+
+def from_pearson(points: Array) -> Array:
+    # Measured from one of the points, a constant column is exactly 0.
+    centred = points - points[0]
+    centred -= centred.mean(axis=0)
+    return _normalised(centred.T @ centred)
+
+
+def factorise(estimate: Array) -> tuple[Array, Array]:
+    """A valid correlation matrix R, the estimate itself if it is one, and a factor F with F Fᵀ = R."""
+    try:
+        return estimate, np.linalg.cholesky(estimate)
+    except np.linalg.LinAlgError:
+        eigenvalues, axes = np.linalg.eigh(estimate)
+    factor = axes * np.sqrt(np.maximum(np.abs(eigenvalues), _LEAST_EIGENVALUE))
+    factor /= np.sqrt(np.einsum("ij,ij->i", factor, factor))[:, None]
+    return factor @ factor.T, factor
+
+
+def _normalised(products: Array) -> Array:
+    scale = 1 / np.sqrt(np.maximum(products.diagonal(), 1e-290))
+    products *= scale[:, None] * scale
+    products.flat[:: len(products) + 1] = 1.0
+    return products
