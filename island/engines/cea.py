@@ -204,7 +204,7 @@ def normalised_fitness(values: Array) -> Array:
     best = values.min()
     worst = values.max(where=np.isfinite(values), initial=-np.inf)
     if worst <= best:
-        return (values == best).astype(np.float64)
+        return np.where(values == best, 1.0, 0.0)
     fitness: Array = (worst - np.minimum(values, worst)) / (worst - best)
     return fitness
 
