@@ -15,7 +15,10 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 # What Windows saves as "ANSI", the commonest first. Each agrees with ASCII on digits and punctuation.
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030", "cp949"]
+_LATIN_PAGES = ["cp1252", "cp1250"]
+_CODE_PAGES = [*_LATIN_PAGES, "cp1251", "cp1253", "cp932", "gb18030", "cp949"]
+# Latin text has its accents one or two at a time; other scripts have whole words of such bytes.
+_OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{4}|([\x81-\x83].){3}")
 _SAMPLE_BYTES = 4096
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")
@@ -90,7 +93,8 @@ def _decode_legacy(content: bytes) -> str:
 
     # The lines of numbers would drown the few words that tell code pages apart.
     sample = b"\n".join(line for line in content.splitlines() if not line.isascii())
-    matches = from_bytes(sample, cp_isolation=_CODE_PAGES, preemptive_behaviour=False)
+    pages = _CODE_PAGES if _OTHER_SCRIPT.search(sample) else _LATIN_PAGES
+    matches = from_bytes(sample, cp_isolation=pages, preemptive_behaviour=False)
     chaos = {page: match.chaos for match in matches for page in match.could_be_from_charset}
     # On a few words only a clear lead counts, so the commonest plausible page wins.
     plausible = [page for page in _CODE_PAGES if page in chaos and chaos[page] <= min(chaos.values()) + 0.02]
