@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from island.engines.base import Setting
-from island.engines.population import Indices, PopulationEngine, PopulationOptions, best_finite
+from island.engines.population import Indices, PopulationEngine, PopulationOptions
 from protocol.model import Array, Model
 
 _START_RANGE = (0.05, 0.9)
@@ -53,10 +53,7 @@ class BinarySearch(PopulationEngine[BsOptions]):
 
     def model(self) -> Model | None:
         model = super().model()
-        if model is None:
-            return None
-        (best,) = best_finite(self.values, 1)
-        return replace(model, sigma=self._steps()[best]) if self.size == 1 else model
+        return replace(model, sigma=self._steps()[0]) if model and self.size == 1 else model
 
     def _found(self, count: int) -> Array:
         return self.rng.uniform(*_START_RANGE, (count, self.setting.dimension))
