@@ -13,7 +13,7 @@ from protocol.errors import parse
 from protocol.model import Array
 
 # Rows are simulated in blocks of about this many numbers, which keeps the work in the processor's cache.
-_BLOCK = 16_000
+_BLOCK = 32_000
 
 
 def bilan_problem(options: Mapping[str, Any]) -> Problem:
@@ -34,6 +34,8 @@ class _Fit:
         self._model = Bilan(*options.weather()[:, :needed])
         self._score = CRITERIA[options.criterion].prepare(options.observed[self._scored])
         self._rows = max(1, _BLOCK // needed)
+        # Once it has freed something this large, glibc keeps its heap rather than fault it in for each block.
+        np.empty(32 * _BLOCK)
 
     def __call__(self, parameters: Array) -> Array:
         parameters = np.asarray(parameters, dtype=float)

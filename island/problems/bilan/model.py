@@ -7,8 +7,10 @@ Arrays have a row for each parameter set and a column for each month.
 
 import math
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from protocol.model import Array
 
@@ -25,11 +27,14 @@ BOUNDS = {
 SHARES = ("Soc", "Wic", "Mec", "Grd")
 """The parameters that mean nothing above 1."""
 
+_DGW_AND_DGM = slice(1, 4, 2)
 _FIRST_GROUNDWATER = 50.0
 _DEEP_FROST = -8.0
 # The equations divide by Spa. This stands in for 0, and gives their limit.
 _LEAST_CAPACITY = 1e-12
 _MAX_STRETCHES = 40
+
+_Value = TypeVar("_Value", np.float64, np.bool_)
 
 
 @dataclass(frozen=True)
@@ -71,27 +76,27 @@ class Bilan:
         self._winter = temperature < 0
         self._surely_cold = self._winter | _previous(self._winter, False)
         # At most Dgw·(T + 8) infiltrates in winter, and Dgm·T + P in a melt.
-        self._winter_degrees = self._winter * np.maximum(temperature - _DEEP_FROST, 0)
-        self._melt_degrees = np.maximum(temperature, 0)
+        winter_degrees = self._winter * np.maximum(temperature - _DEEP_FROST, 0)
+        self._degrees = np.array([winter_degrees, np.maximum(temperature, 0)])
         self._melt_rain = ~self._winter * precipitation
         self._unclamped = np.where(temperature <= _DEEP_FROST, np.inf, 0.0)
         self._soil = _Soil(self._surplus)
 
     def simulate(self, parameters: Array) -> Balance:
         """`parameters` has a row for each set, in the order of BOUNDS."""
-        spa, dgw, alf, dgm, soc, wic, mec, grd = parameters.T[:, :, None]
+        spa, _, alf, _, soc, wic, mec, grd = parameters.T[:, :, None]
         spa = np.maximum(spa, _LEAST_CAPACITY)
 
-        limit = dgw * self._winter_degrees + dgm * self._melt_degrees + self._melt_rain
+        limit = parameters[:, _DGW_AND_DGM] @ self._degrees + self._melt_rain
         snow = self._snow(self._surplus - limit)
         old_snow = _previous(snow, 0.0)
         cold = self._surely_cold | (old_snow > 0)
         infiltration = np.minimum(np.maximum(old_snow + self._surplus, 0.0), limit)
 
         supply = np.where(cold, infiltration, self._surplus)
-        rain = np.where(cold, 0.0, self._precipitation)
+        rain = ~cold * self._precipitation
         quickness = alf * rain * rain
-        filling = self._soil.filling(supply / spa, quickness / spa, rain / spa)
+        filling = self._soil.filling(supply, quickness, rain, spa)
         old_filling = _previous(filling, 1.0)
         direct_runoff = _direct_runoff(old_filling, quickness, rain)
         percolation = np.maximum(supply - direct_runoff - spa * (1 - old_filling), 0.0)
@@ -100,7 +105,15 @@ class Bilan:
         groundwater = _linear_store(percolation - interflow, 1 - grd)
         baseflow = grd * _previous(groundwater, _FIRST_GROUNDWATER)
         return Balance(
-            self._precipitation, snow, filling, spa, groundwater, direct_runoff, percolation, interflow, baseflow
+            self._precipitation,
+            snow,
+            filling,
+            spa,
+            groundwater,
+            direct_runoff,
+            percolation,
+            interflow,
+            baseflow,
         )
 
     def _snow(self, change: Array) -> Array:
@@ -129,12 +142,12 @@ class _Soil:
         self._months = slice(padding, padding + months)
         self._stretches = math.ceil(self._months.stop / self._length)
 
-    def filling(self, supply: Array, quickness: Array, rain: Array) -> Array:
-        """All three are given, and the result is, as shares of the capacity."""
+    def filling(self, supply: Array, quickness: Array, rain: Array, capacity: Array) -> Array:
         sets = len(supply)
         padded = np.zeros((3, sets, self._stretches * self._length))
         for row, series in zip(padded, (supply, quickness, rain), strict=True):
             row[:, self._months] = series
+        padded /= capacity
         weather = padded.reshape(3, -1, self._length).transpose(2, 0, 1).copy()
 
         start = np.ones(sets * self._stretches)
@@ -178,7 +191,7 @@ def _linear_store(recharge: Array, retained: Array) -> Array:
     return store.T
 
 
-def _previous(series, first):
+def _previous(series: NDArray[_Value], first: float) -> NDArray[_Value]:
     shifted = np.empty_like(series)
     shifted[..., 0] = first
     shifted[..., 1:] = series[..., :-1]

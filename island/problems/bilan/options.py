@@ -62,7 +62,11 @@ class BilanOptions(Table):
         warm_up = np.arange(len(self.precipitation)) < self.warm_up
         validation = self._within(self.validation) if self.validation else np.zeros_like(warm_up)
         calibration = self._within(self.calibration) if self.calibration else ~validation
-        return {"warm-up": warm_up, "calibration": calibration & ~warm_up, "validation": validation & ~warm_up}
+        return {
+            "warm-up": warm_up,
+            "calibration": calibration & ~warm_up,
+            "validation": validation & ~warm_up,
+        }
 
     def scored(self, period: str) -> NDArray[np.intp]:
         """The positions of that period's months that have an observed runoff."""

@@ -1,0 +1,71 @@
+"""BILAN's own input files: the first date, then columns of numbers without names or dates."""
+
+import re
+from datetime import date
+
+from mceda.catchments.cells import Row, fault, shown
+from mceda.catchments.header import settle
+from mceda.catchments.table import Layout
+from protocol.errors import InputError
+
+_DEFAULT_COLUMNS = ["P", "R", "T", "H", "B"]
+# The area is the fourth number, or else a last one with a decimal mark.
+_FIRST_LINE = re.compile(
+    r"(?P<year>[0-9]{4})(?: (?P<month>[0-9]{1,2})(?: (?P<day>[0-9]{1,2}))?)?"
+    r"(?: (?P<area>[0-9]+(?(day)(?:[.,][0-9]*)?|[.,][0-9]*)))?"
+)
+
+
+def is_native(top: list[Row]) -> bool:
+    """`top` is the first rows that are not comments."""
+    return bool(top) and (_is_old_form(top) or _first_line(top[0]) is not None)
+
+
+def _first_line(row: Row) -> re.Match[str] | None:
+    return _FIRST_LINE.fullmatch(" ".join(row.cells))
+
+
+def _is_old_form(rows: list[Row]) -> bool:
+    counts = [row for row in rows[:2] if re.fullmatch("[0-9]{1,9}", " ".join(row.cells))]
+    return len(rows) > 2 and len(counts) == 2 and _first_line(rows[2]) is not None
+
+
+def native_layout(rows: list[Row], names: list[str], needed: list[str], notes: list[str]) -> Layout:
+    skipped = 2 if _is_old_form(rows) else 0
+    start, *data = rows[skipped:]
+    first_month, area = _start(start)
+    if not data:
+        raise InputError("there are no rows of data below the first date")
+    if skipped:
+        for row, kind, found in ((rows[0], "rows", len(data)), (rows[1], "columns", len(data[0].cells))):
+            if int(row.cells[0]) != found:
+                raise fault(row.line, f"{row.cells[0]} {kind} are announced, but the file has {found}")
+    if not names and "PET" in needed:
+        raise InputError(
+            "BILAN's own format has the columns P, R, T, H, B and no PET; "
+            "compute it with --latitude DEGREES, or list the columns, as in --columns P,R,T,PET"
+        )
+    columns = settle(Row(start.line, names or _DEFAULT_COLUMNS), {}, needed, notes)
+    width = max(len(data[0].cells), len(names), *(column.position + 1 for column in columns.values()))
+    for row in data:
+        if len(row.cells) != width:
+            found = f"{len(row.cells)} values where {width} are expected"
+            raise fault(row.line, f"{found}; write NA for a missing runoff, and # before a comment")
+    if not names:
+        notes.append("the columns are taken as P, R, T, H, B; --columns changes that")
+    return Layout(columns, data, list(range(first_month, first_month + len(data))), area)
+
+
+def _start(row: Row) -> tuple[int, float | None]:
+    """The first month and the area. A lone year is a water year, which begins in the November before."""
+    found = _first_line(row)
+    assert found
+    year = int(found["year"]) - (found["month"] is None)
+    try:
+        first = date(year, int(found["month"] or 11), int(found["day"] or 1))
+    except ValueError:
+        raise fault(
+            row.line, f"{shown(found[0])} is not a date; write year month day, like 1999 1 1"
+        ) from None
+    area = float((found["area"] or "0").replace(",", "."))
+    return first.year * 12 + first.month - 1, area or None

@@ -1,0 +1,153 @@
+"""From a catchment file of any form to the series that BILAN takes."""
+
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from island.problems.bilan.options import MAX_MONTHS
+from mceda.catchments.cells import Cell, Hints, Row, shown, words
+from mceda.catchments.dates import month_text
+from mceda.catchments.grids import BLANKS, Grid, collect, find_header, split, text_grid
+from mceda.catchments.header import Column, chosen_columns
+from mceda.catchments.native import is_native, native_layout
+from mceda.catchments.table import Layout, table_layout
+from mceda.catchments.units import FLOWS, UNITS, converted, unit_in
+from mceda.catchments.values import check_range, numbers
+from mceda.catchments.workbook import is_workbook, workbook_grid
+from mceda.text import decode, read_bytes
+from protocol.errors import InputError, unknown
+from protocol.model import Array
+
+MAX_FILE_BYTES = 8 * 2**20
+_KEYS = {"P": "precipitation", "T": "temperature", "R": "runoff", "PET": "pet"}
+_DECIMAL_MARKS = {"point": ".", "comma": ","}
+# A mean below this, in mm a month, is a desert's, or that of any other place in mm a day.
+_DESERT = 12.0
+
+
+@dataclass(frozen=True)
+class Catchment:
+    options: dict[str, Any]
+    """The data as `bilan_problem` takes them."""
+    notes: list[str]
+    """What was assumed in reading, for the user to check."""
+
+
+def read_catchment(path: Path | str, hints: Hints) -> Catchment:
+    _check_hints(hints)
+    chosen, names = chosen_columns(hints.columns)
+    content = read_bytes(path, MAX_FILE_BYTES)
+    source = content if is_workbook(content) else decode(content, path)
+    notes: list[str] = []
+    try:
+        layout = _layout(source, hints, chosen, names, notes)
+        series = _series(layout, hints, notes)
+    except InputError as error:
+        raise InputError(f"{path}{',' if str(error).startswith('line ') else ':'} {error}") from None
+    options: dict[str, Any] = {"start": month_text(min(layout.months))}
+    for quantity, values in series.items():
+        options[_KEYS[quantity]] = [None if np.isnan(value) else value for value in values.tolist()]
+    if hints.latitude is not None:
+        options["latitude"] = hints.latitude
+    return Catchment(options, notes)
+
+
+def _check_hints(hints: Hints) -> None:
+    if hints.latitude is not None and not -90 <= hints.latitude <= 90:
+        raise InputError(f"--latitude: should be between -90 and 90 degrees, not {hints.latitude:g}")
+    if hints.area is not None and not 0 < hints.area < 1e8:
+        raise InputError(f"--area: should be a catchment's area in km², not {hints.area:g}")
+    if hints.decimal not in (None, *_DECIMAL_MARKS):
+        raise InputError(f"--decimal: {unknown('mark', str(hints.decimal), _DECIMAL_MARKS)}")
+    if hints.runoff_unit is not None and unit_in("R", hints.runoff_unit) is None:
+        raise InputError(f"--runoff-unit: {unknown('unit', hints.runoff_unit, UNITS['R'])}")
+
+
+def _layout(
+    source: bytes | str, hints: Hints, chosen: dict[str, str], names: list[str], notes: list[str]
+) -> Layout:
+    needed = ["P", "T", "R"] + (["PET"] if hints.latitude is None else [])
+    if isinstance(source, bytes):
+        grid = workbook_grid(source, hints.sheet, chosen)
+    elif hints.sheet is not None:
+        raise InputError("--sheet is for xlsx workbooks, and this is a text file")
+    elif is_native(list(islice((row for row in split(source, BLANKS) if not row.is_comment), 3))) and (
+        find_header(text_grid(source, chosen, 0).rows, chosen) is None
+    ):
+        if chosen:
+            raise InputError("BILAN's own format has no names; list the columns in order: --columns P,R,T")
+        rows = [row for row in collect(split(source, BLANKS), BLANKS).rows if not row.is_comment]
+        return native_layout(rows, names, needed, notes)
+    else:
+        grid = text_grid(source, chosen, len(names))
+    return table_layout(grid, _header(grid, chosen, names), chosen, needed, notes)
+
+
+def _header(grid: Grid, chosen: dict[str, str], names: list[str]) -> Row:
+    if not grid.rows:
+        raise InputError("the file is empty")
+    index = find_header(grid.rows, chosen)
+    if names:
+        return Row(0 if index is None else grid.rows[index].line, names)
+    if index is None:
+        first = grid.rows[0]
+        raise InputError(
+            f"no header names the columns date, P, T, PET and R (line {first.line} begins with "
+            f"{shown(first.cells[0])}); add one, or list the columns in order, as in --columns date,P,T,PET,R"
+        )
+    return grid.rows[index]
+
+
+def _series(layout: Layout, hints: Hints, notes: list[str]) -> dict[str, Array]:
+    """Each quantity in mm a month or °C, from the first month to the last."""
+    columns = {quantity: column for quantity, column in layout.columns.items() if quantity in UNITS}
+    cells = {
+        quantity: [Cell(row.line, row.cell(column.position)) for row in layout.rows]
+        for quantity, column in columns.items()
+    }
+    series = numbers(cells, _DECIMAL_MARKS.get(hints.decimal or ""))
+    units = {quantity: column.unit for quantity, column in columns.items()}
+    units["R"] = _runoff_unit(columns["R"], hints, notes)
+    for quantity, values in series.items():
+        with np.errstate(over="ignore"):
+            series[quantity] = converted(values, units[quantity], layout.months, hints.area or layout.area)
+        check_range(quantity, series[quantity], cells[quantity])
+    if hints.area is not None and units["R"] not in FLOWS:
+        raise InputError("--area converts a discharge, but the runoff is a depth; add --runoff-unit m3/s")
+    _check_plausible(series, notes)
+    return {quantity: values[np.argsort(layout.months)] for quantity, values in series.items()}
+
+
+def _runoff_unit(column: Column, hints: Hints, notes: list[str]) -> str | None:
+    if hints.runoff_unit is None:
+        if column.unit is None and words(column.name)[:1] not in (["r"], ["runoff"]):
+            fix = "for a discharge, give --runoff-unit m3/s and --area"
+            notes.append(f"{shown(column.name)} is taken as mm a month; {fix}")
+        return column.unit
+    unit = unit_in("R", hints.runoff_unit)
+    if column.unit not in (None, unit):
+        raise InputError(f"--runoff-unit is {unit}, but the file gives {column.unit}")
+    return unit
+
+
+def _check_plausible(series: dict[str, Array], notes: list[str]) -> None:
+    """Catch what no single value shows: a wrong time step, unit or column."""
+    rain, temperature, runoff = series["P"], series["T"], series["R"]
+    observed = ~np.isnan(runoff)
+    if not observed.any():
+        raise InputError("no month has an observed runoff, so there is nothing to calibrate on")
+    # Months that are six rows apart lie in opposite seasons; days do not.
+    anomaly = temperature - temperature.mean()
+    if len(rain) >= 365 and rain.mean() < _DESERT and anomaly[6:] @ anomaly[:-6] > 0.5 * anomaly @ anomaly:
+        raise InputError("the values look daily, not monthly; give one row a month")
+    if len(rain) > MAX_MONTHS:
+        raise InputError(f"{len(rain):,} months are more than the limit of {MAX_MONTHS:,}")
+    if rain.mean() < _DESERT:
+        notes.append(f"P averages only {rain.mean():.3g} mm a month; if it is mm a day, name it 'P (mm/day)'")
+    if temperature.mean() > 35:
+        notes.append(f"T averages {temperature.mean():.3g} °C; if it is in Fahrenheit, name it 'T (°F)'")
+    if runoff[observed].sum() > 1.2 * rain[observed].sum():
+        notes.append("more water runs off than falls; check the columns and the unit of the runoff")

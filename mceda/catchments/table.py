@@ -1,0 +1,110 @@
+"""The months of a table with dates: which rows are data, and which are notes, units or totals."""
+
+from dataclasses import dataclass
+
+from mceda.catchments.cells import Cell, Row, fault, shown, spellings, words
+from mceda.catchments.dates import consecutive_months, is_date
+from mceda.catchments.grids import BLANKS, Grid
+from mceda.catchments.header import Column, candidates, settle, with_units
+from mceda.catchments.units import UNITS
+from mceda.catchments.values import is_number
+from protocol.errors import InputError
+
+_SUMMARIES = spellings(
+    "total totals subtotal sum mean average avg median min max minimum maximum annual count "
+    "celkem součet průměr somme moyenne summe mittel mittelwert suma media"
+)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where the data are, one row a month, in the file's own order."""
+
+    columns: dict[str, Column]
+    rows: list[Row]
+    months: list[int]
+    area: float | None = None
+
+
+def table_layout(
+    grid: Grid, header: Row, chosen: dict[str, str], needed: list[str], notes: list[str]
+) -> Layout:
+    below = [row for row in grid.rows if row.line > header.line and not row.is_comment]
+    header = _aligned(header, below, grid.separator)
+    columns = settle(header, chosen, ["date", *needed], notes)
+    rows: list[Row] = []
+    dates: list[Cell] = []
+    totals = []
+    for row in below:
+        date = _date_cell(row, columns, dates[-1].text if dates else "")
+        has_values = any(is_number(row.cell(columns[name].position)) for name in needed)
+        if not has_values and not is_date(date.text):
+            columns = _after_text(row, header, columns, chosen, is_first=not rows)
+        elif not is_date(date.text) and _is_summary(row):
+            totals.append(row.line)
+        else:
+            _check_width(row, header, columns, grid.separator, notes)
+            rows.append(row)
+            dates.append(date)
+    if not rows:
+        raise InputError("there are no rows of data below the header")
+    if totals:
+        notes.append(f"rows of totals or means are left out, the first on line {totals[0]}")
+    return Layout(columns, rows, consecutive_months(dates, notes))
+
+
+def _aligned(header: Row, below: list[Row], separator: str | None) -> Row:
+    """The header with one cell for each column."""
+    if separator == BLANKS and header.is_comment and not words(header.cells[0]):
+        return Row(header.line, header.cells[1:])
+    # R's write.table gives each row a name, and that column none.
+    is_wider = separator and all(len(row.cells) == len(header.cells) + 1 for row in below)
+    if is_wider and all(row.cells[0] == str(number) for number, row in enumerate(below, 1)):
+        return Row(header.line, ["", *header.cells])
+    return header
+
+
+def _date_cell(row: Row, columns: dict[str, Column], date_above: str) -> Cell:
+    if "date" in columns:
+        return Cell(row.line, row.cell(columns["date"].position))
+    year, month = (row.cell(columns[name].position).removesuffix(".0") for name in ("year", "month"))
+    if is_date(month):
+        return Cell(row.line, month)
+    # Merged cells give the year only beside its first month.
+    return Cell(row.line, f"{year or date_above.partition(' ')[0]} {month}" if month else year + " ?")
+
+
+def _after_text(
+    row: Row, header: Row, columns: dict[str, Column], chosen: dict[str, str], is_first: bool
+) -> dict[str, Column]:
+    """A row without numbers is passed over, unless it changes what the columns mean."""
+    named = candidates(row, chosen)
+    if len(named.keys() & UNITS) >= 2 and not is_first:
+        if list(map(words, filter(None, row.cells))) != list(map(words, filter(None, header.cells))):
+            raise fault(row.line, f"a second header differs from that on line {header.line}; keep one table")
+        return columns
+    return with_units(columns, row)
+
+
+def _is_summary(row: Row) -> bool:
+    label = next((cell for cell in row.cells if not is_number(cell) and cell), "")
+    return not _SUMMARIES.isdisjoint(words(label))
+
+
+def _check_width(
+    row: Row, header: Row, columns: dict[str, Column], separator: str | None, notes: list[str]
+) -> None:
+    """A cell too many or too few moves values into the wrong columns."""
+    if separator is None:
+        return
+    count = f"{len(row.cells)} cells under a header of {len(header.cells)}"
+    surplus = next(filter(None, row.cells[len(header.cells) :]), "#")
+    if not surplus.startswith("#"):
+        fix = "decimal commas need quotes, or semicolons between the cells" if separator == "," else "name it"
+        raise fault(row.line, f"{count}, and {shown(surplus)} has no column; {fix}")
+    lacks_runoff = len(row.cells) == columns["R"].position
+    if separator == BLANKS and len(row.cells) < len(header.cells) - lacks_runoff:
+        raise fault(row.line, f"{count}; between blanks, write NA for a missing value")
+    note = "rows that end before the runoff column count as months without a runoff"
+    if lacks_runoff and not any(known.startswith(note) for known in notes):
+        notes.append(f"{note}, the first on line {row.line}")
