@@ -28,9 +28,7 @@ def _pack_numpy(value: object) -> object:
         return value.item()
     if isinstance(value, np.ndarray) and value.dtype.kind in _DTYPES:
         dtype = _DTYPES[value.dtype.kind]
-        return msgpack.ExtType(
-            _ARRAY, msgpack.packb([dtype, value.shape, np.asarray(value, dtype).tobytes()])
-        )
+        return msgpack.ExtType(_ARRAY, msgpack.packb([dtype, value.shape, np.asarray(value, dtype).tobytes()]))
     raise TypeError(f"cannot pack a {type(value).__name__}")
 
 

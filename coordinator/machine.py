@@ -1,0 +1,277 @@
+"""The coordinator's decisions: a message and the time go in, messages come out. No I/O.
+
+Rules:
+
+1. The shell saves `take_changes()` before it sends anything that was returned. So a lease is on disk before it
+   is granted, and a result before it is acknowledged.
+2. Leases are granted only while the run has no `reason` to end, once the islands have gathered, and, while x0 is
+   still to be evaluated, only one evaluation to one island.
+3. An island that is silent for `lost_after` seconds is lost. If it reports again, it is back.
+4. With a `reason`, every island is told to stop. The run is finished when all have left or their time is up.
+   Reports are taken in even after that.
+5. A message that no honest island could have sent changes nothing but a counter.
+"""
+
+import math
+
+from coordinator.intake import is_sound, take_results
+from coordinator.ledger import Ledger
+from coordinator.membership import Membership
+from coordinator.state import Changes, Member, Reason, State, Trouble
+from coordinator.topology import EPOCHS
+from protocol.job import UNLIMITED
+from protocol.messages import Decline, Hello, Join, Message, Offer, Orders, Refusal, Report, Stop, Welcome
+from protocol.outcome import NOT_FINITE
+from protocol.space import Space
+
+MAX_ISLANDS = 4_096
+STOP_SECONDS = 1.4
+# An objective that is NaN on most of its box is common; one that raises there is more likely a typo.
+ERRORS_BEFORE_GIVING_UP = 40
+NANS_BEFORE_GIVING_UP = 200
+_TICK_SECONDS = 0.1
+_IDLE_SAVE_SECONDS = 30.0
+
+
+class Coordinator:
+    def __init__(
+        self, state: State, now: float, *, gather: float = 0.0, keep: bool = False, remote: bool = True
+    ) -> None:
+        """`gather`: seconds that the first island waits for the others. `keep`: whether there is a run folder.
+
+        `remote`: whether islands are processes of their own, which can be lost and replaced.
+        """
+        self.state, self.job, self.run = state, state.job, state.run
+        self.space = Space(state.job.parameters)
+        self.members = Membership(state)
+        self.ledger = Ledger(state.job.budget, (member.account for member in state.members.values()))
+        self.nfail = sum(member.tally.failed for member in state.members.values())
+        self._gather, self._keep, self._remote = gather, keep, remote
+        self._changes = Changes(run=True)
+        self._origin = now - self.run.elapsed
+        self._ticked_at = self._saved_at = self.run.elapsed
+        self._grant_from = self.run.elapsed if self.members.live else math.inf
+        self._stop_by = self.run.elapsed + self.job.lost_after
+        self._x0_holder: int | None = None
+        # A run that is resumed after its first evaluations failed gets as many tries again.
+        self._nfail_before = self.nfail
+        self._to_tell: set[int] = set()
+        self._links = self.members.links()
+        for member in self.members.live.values():
+            member.last_seen = self.run.elapsed
+
+    @property
+    def phase(self) -> str:
+        if self.run.reason is not None:
+            return "finished" if self.run.finished else "stopping"
+        return "running" if self.members.live and self.run.elapsed >= self._grant_from else "waiting"
+
+    @property
+    def lost(self) -> int:
+        """The evaluations that are written off."""
+        return self.ledger.held - sum(member.account.held for member in self.members.live.values())
+
+    @property
+    def time_left(self) -> float | None:
+        limit = self.job.time_limit
+        return None if limit is None else max(0.0, self.run.time_limit_from + limit - self.run.elapsed)
+
+    def handle(self, message: Message, now: float) -> Message | None:
+        """The reply to a message's sender."""
+        self._set_clock(now)
+        if isinstance(message, Hello):
+            return Offer(run=self.run.id, job=self.job)
+        if message.run != self.run.id:
+            self.count_dropped("foreign")
+            return Refusal(run="", reason="the coordinator at this address now has another run")
+        match message:
+            case Join():
+                return self._on_join(message)
+            case Report():
+                return self._on_report(message)
+            case Decline():
+                trouble = Trouble(host=message.host, text=message.reason, elapsed=self.run.elapsed)
+                self.run.declined = [*self.run.declined[-9:], trouble]
+                self._changes.run = True
+                return Refusal(run="", reason=message.reason)
+            case Stop():
+                self.stop("stopped", now)
+                return message
+        self.count_dropped("malformed")
+        return None
+
+    def tick(self, now: float) -> list[tuple[str, Orders]]:
+        """Let time pass. Returns news for islands, each with the island's token. Call it after `handle` too."""
+        self._set_clock(now)
+        if self.time_left == 0:
+            self.stop("time_limit", now)
+        if not self._remote or self.run.elapsed - self._ticked_at >= _TICK_SECONDS:
+            self._review(now)
+        elif self.run.reason is not None or self.ledger.free == 0:
+            self._check_end(now)
+        news = [self.members.live[island] for island in sorted(self._to_tell & self.members.live.keys())]
+        self._to_tell.clear()
+        return [(member.token, self._orders(member)) for member in news]
+
+    def stop(self, reason: Reason, now: float, failure: str = "") -> None:
+        if self.run.reason is None:
+            self._set_clock(now)
+            self.run.reason, self.run.failure = reason, failure
+            # With the budget spent, nobody is waiting for a prompt, and the last states are worth having.
+            self._stop_by = self.run.elapsed + (self.job.lost_after if reason == "budget" else STOP_SECONDS)
+            self._to_tell.update(self.members.live)
+            self._changes.run = True
+
+    def lose(self, member: Member) -> None:
+        """Write an island off. A launcher that saw it die need not wait for its silence."""
+        self.members.remove(member, lost=True)
+        self._changes.members.add(member.id)
+
+    def count_dropped(self, kind: str, number: int = 1) -> None:
+        self.run.dropped[kind] = self.run.dropped.get(kind, 0) + number
+
+    def take_changes(self) -> Changes:
+        changes, self._changes = self._changes, Changes()
+        if changes:
+            self._saved_at = self.run.elapsed
+        return changes
+
+    def _set_clock(self, now: float) -> None:
+        if not self.run.finished:
+            self.run.elapsed = now - self._origin
+
+    def _on_join(self, join: Join) -> Message:
+        member = self.members.by_token.get(join.token)
+        if member is None:
+            if self.run.reason is not None:
+                return Stop(run=self.run.id)
+            if len(self.members.live) >= MAX_ISLANDS:
+                return Refusal(run="", reason=f"the run already has the most islands it can have, {MAX_ISLANDS}")
+            member = self.members.admit(join)
+            self._changes.members.add(member.id)
+            self._note_arrival()
+        member.last_seen = self.run.elapsed
+        return Welcome(
+            run=self.run.id,
+            id=member.id,
+            seat=member.seat,
+            outlook=self.ledger.free // max(len(self.members.live), self.job.islands),
+            snapshot=self.state.snapshots.get(member.seat),
+            hint=self.run.best if self.members.is_successor(member) else None,
+            keep_state=self._keep or self._remote,
+            record=self.job.record if self._keep else False,
+        )
+
+    def _note_arrival(self) -> None:
+        gathered = len(self.members.live) >= self.job.islands
+        self._grant_from = min(self._grant_from, self.run.elapsed + (0 if gathered else self._gather))
+
+    def _on_report(self, report: Report) -> Message | None:
+        member = self.members.by_token.get(report.token)
+        if member is None:
+            self.count_dropped("foreign")
+            return Refusal(run="", reason="the coordinator does not know this island")
+        if report.sequence <= member.sequence or member.state == "left":
+            return self._orders(member)
+        if not is_sound(report, member, self.space):
+            self.count_dropped("malformed")
+            return None
+        tally = report.tally
+        is_news = (tally.spent, tally.infeasible, report.returned) != (
+            (member.account.spent, member.tally.infeasible, member.account.returned)
+        )
+        if is_news or report.leaving or report.records is not None or member.state == "lost":
+            self._changes.members.add(member.id)
+        if member.state == "lost" and not self.run.finished:
+            self.members.readmit(member)
+            self._note_arrival()
+        returned = member.account.granted - tally.spent if report.leaving else report.returned
+        self.ledger.settle(member.account, tally.spent, returned)
+        self.nfail += tally.failed - member.tally.failed
+        member.sequence, member.tally, member.wanted = report.sequence, tally, report.wanted
+        member.rate, member.unreachable, member.stuck = report.rate, report.unreachable, report.stuck
+        member.last_seen = self.run.elapsed
+        take_results(report, member, self.state, self._changes, self.ledger.spent)
+        if report.leaving:
+            self.members.remove(member, lost=False)
+        self._check_results(self._origin + self.run.elapsed)
+        self._grant(member)
+        return self._orders(member)
+
+    def _grant(self, member: Member) -> bool:
+        if self.phase != "running" or member.state != "running" or member.stuck:
+            return False
+        wanted = member.wanted
+        if self._x0_due:
+            if self._x0_holder not in self.members.live:
+                self._x0_holder = member.id
+            wanted = member.account.spent + member.account.returned + 1 if member.id == self._x0_holder else 0
+        if granted := self.ledger.grant(member.account, wanted):
+            self._changes.members.add(member.id)
+        return granted > 0
+
+    @property
+    def _x0_due(self) -> bool:
+        return self.job.x0 is not None and not self.run.x0_done
+
+    def _review(self, now: float) -> None:
+        """All that takes a pass over the islands."""
+        stalled = self.run.elapsed - self._ticked_at > self.job.lost_after / 2
+        self._ticked_at = self.run.elapsed
+        for member in list(self.members.live.values()):
+            if stalled:  # It was the coordinator that was away.
+                member.last_seen = self.run.elapsed
+            if self._remote and self.run.elapsed - member.last_seen > self.job.lost_after:
+                self.lose(member)
+            elif member.wanted > member.account.granted and self._grant(member):
+                self._to_tell.add(member.id)
+        if self.job.budget == UNLIMITED and self.job.time_limit is not None:
+            self.members.enter_epoch(int(EPOCHS * self.run.elapsed / self.job.time_limit))
+        else:
+            self.members.enter_epoch(EPOCHS * self.ledger.spent // self.job.budget)
+        if (links := self.members.links()) is not self._links:
+            self._to_tell.update(island for island in links if links[island] != self._links.get(island))
+            self._links = links
+        self._changes.run |= self.run.elapsed - self._saved_at > _IDLE_SAVE_SECONDS
+        if self.members.live and all(member.stuck for member in self.members.live.values()):
+            self.stop("infeasible", now)
+        self._check_results(now)
+        self._check_end(now)
+
+    def _check_results(self, now: float) -> None:
+        best_value, error = self.run.best_value, self.run.error
+        if best_value is not None:
+            if best_value <= self.job.goal:
+                self.stop("target", now)
+        elif error is not None:
+            limit = NANS_BEFORE_GIVING_UP if error.text.startswith(NOT_FINITE) else ERRORS_BEFORE_GIVING_UP
+            if self.nfail - self._nfail_before >= limit or self.nfail >= self.job.budget:
+                self.stop("failed", now, f"the first {self.nfail} evaluations all failed; the last:\n{error.text}")
+
+    def _check_end(self, now: float) -> None:
+        live = self.members.live
+        if self.ledger.free == 0 and not any(member.account.held for member in live.values()):
+            self.stop("budget", now)
+        if self.run.reason is not None and not self.run.finished:
+            if self._remote and self.run.elapsed >= self._stop_by:
+                for member in list(live.values()):
+                    self.lose(member)
+            self.run.finished = not live
+            self._changes.run |= self.run.finished
+
+    def _orders(self, member: Member) -> Orders:
+        islands = max(len(self.members.live), 1)
+        return Orders(
+            run=self.run.id,
+            sequence=member.sequence,
+            granted=member.account.granted,
+            recorded=member.recorded,
+            neighbours=self.members.neighbours(member),
+            nfev=self.ledger.spent,
+            islands=islands,
+            outlook=member.account.held + self.ledger.free // islands,
+            time_left=self.time_left,
+            best_value=self.run.best_value,
+            evaluate_x0=self._x0_due and member.id == self._x0_holder,
+            stop=self.run.reason is not None,
+        )

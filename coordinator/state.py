@@ -1,0 +1,102 @@
+"""All that a coordinator must remember. These fields are the run folder's format: see docs/run-folder.md."""
+
+import secrets
+from dataclasses import dataclass, field
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from coordinator.history import History
+from coordinator.ledger import Account
+from protocol.job import Job
+from protocol.messages import Best, Records, Tally
+from protocol.model import Model
+
+Reason = Literal["budget", "target", "time_limit", "callback", "stopped", "interrupted", "infeasible", "failed"]
+
+
+class Member(BaseModel):
+    """One start of one island. Its seat, with the engine and the state that go with it, may outlive it."""
+
+    id: int
+    token: str
+    seat: int
+    engine: str
+    host: str
+    pid: int
+    address: str
+    state: Literal["running", "lost", "left"] = "running"
+    account: Account = Field(default_factory=Account)
+    tally: Tally = Tally()
+    sequence: int = 0
+    wanted: int = 0
+    recorded: int = 0
+    rate: float = 0.0
+    last_seen: float = 0.0
+    """On the run's own clock, `Run.elapsed`."""
+    best_value: float | None = None
+    history: History = Field(default_factory=lambda: History(resolution=6))
+    unreachable: list[int] = Field(default_factory=list)
+    stuck: bool = False
+
+
+class Trouble(BaseModel):
+    host: str
+    text: str
+    elapsed: float
+
+
+class Run(BaseModel):
+    id: str = Field(default_factory=lambda: secrets.token_hex(8))
+    elapsed: float = 0.0
+    """Seconds that a coordinator has run it."""
+    time_limit_from: float = 0.0
+    reason: Reason | None = None
+    failure: str = ""
+    finished: bool = False
+    best: Best | None = None
+    best_island: int | None = None
+    history: History = Field(default_factory=lambda: History(resolution=50))
+    x0_done: bool = False
+    error: Trouble | None = None
+    """The objective's latest error."""
+    declined: list[Trouble] = Field(default_factory=list)
+    """The latest islands that could not run the job."""
+    dropped: dict[str, int] = Field(default_factory=dict)
+
+    @property
+    def best_value(self) -> float | None:
+        return None if self.best is None or self.best.violation > 0 else self.best.value
+
+
+@dataclass
+class State:
+    job: Job
+    run: Run = field(default_factory=Run)
+    members: dict[int, Member] = field(default_factory=dict)
+    snapshots: dict[int, bytes] = field(default_factory=dict)
+    """By seat."""
+    model: Model | None = None
+    """That of the island with the best point."""
+
+    def reopen(self, job: Job) -> None:
+        """Let a run that has ended go on, under `job`. Its end is reached again if nothing has changed."""
+        if self.run.reason == "time_limit":
+            self.run.time_limit_from = self.run.elapsed
+        self.job = job
+        self.run.reason, self.run.failure, self.run.finished = None, "", False
+
+
+@dataclass
+class Changes:
+    """What of the state is not yet on disk."""
+
+    run: bool = False
+    model: bool = False
+    members: set[int] = field(default_factory=set)
+    seats: set[int] = field(default_factory=set)
+    records: list[tuple[int, Records]] = field(default_factory=list)
+    """With the id of the island that made them."""
+
+    def __bool__(self) -> bool:
+        return bool(self.run or self.model or self.members or self.seats or self.records)

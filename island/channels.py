@@ -1,0 +1,61 @@
+"""The sockets that carry models between islands."""
+
+import contextlib
+from collections.abc import Iterator
+
+import zmq
+
+from protocol.addresses import Address
+from protocol.codec import BadMessage, decode, encode, size_limit
+from protocol.errors import InputError
+from protocol.messages import Message, Migrant, Neighbour
+from protocol.sockets import Network, arrived, connect
+
+# Only the newest model counts, so a slow reader loses nothing by a short queue.
+_QUEUE = 4
+
+
+class Channels:
+    def __init__(self, network: Network, coordinator: Address, advertise: str | None, port: int, dimension: int):
+        """Listens only where the coordinator is reached from, unless other islands know it by another address."""
+        host = advertise or coordinator.local_host()
+        try:
+            self._publisher, bound = network.listen(zmq.PUB, Address(host, port), _QUEUE)
+        except InputError:
+            if advertise is None:
+                raise
+            self._publisher, bound = network.listen(zmq.PUB, Address("0.0.0.0", port), _QUEUE)
+        self.address = Address(host, bound.port)
+        self.dropped = 0
+        self._limit = size_limit(dimension)
+        self._subscriber = network.client(zmq.SUB, _QUEUE)
+        self._subscriber.subscribe(b"")
+        self._neighbours: list[Neighbour] = []
+
+    def follow(self, neighbours: list[Neighbour]) -> None:
+        if neighbours is self._neighbours:
+            return
+        before, after = ({neighbour.address for neighbour in each} for each in (self._neighbours, neighbours))
+        self._neighbours = neighbours
+        for text in before ^ after:
+            # An address that leads nowhere shows as a neighbour that cannot be reached.
+            with contextlib.suppress(zmq.ZMQError, InputError):
+                address = Address.parse(text, "neighbour")
+                if text in after:
+                    connect(self._subscriber, address)
+                else:
+                    self._subscriber.disconnect(f"tcp://{address}")
+
+    def publish(self, migrant: Migrant) -> None:
+        self._publisher.send(encode(migrant), zmq.DONTWAIT)
+
+    def receive(self) -> Iterator[Message]:
+        for frames in arrived(self._subscriber, 2 * _QUEUE * max(1, len(self._neighbours))):
+            try:
+                message = decode(frames, self._limit)
+            except BadMessage:
+                message = None
+            if isinstance(message, Migrant):
+                yield message
+            else:
+                self.dropped += 1

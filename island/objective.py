@@ -1,0 +1,94 @@
+"""From a job's description of its objective to evaluators that run it on this machine."""
+
+import hashlib
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from island.evaluation.command import Command
+from island.evaluation.evaluators import Evaluators, Inline
+from island.evaluation.pool import Pool
+from island.evaluation.recipe import Failure, Function, Given, Limit, Recipe, Reference, Source
+from island.problems import builtin
+from protocol.job import Job
+from protocol.space import Space
+
+
+@dataclass(frozen=True)
+class Builtin:
+    name: str
+    dimension: int | None
+    options: dict[str, Any]
+
+    def load(self) -> Function:
+        return builtin(self.name, self.dimension, self.options).function
+
+
+def recipe_for(job: Job, folder: Path, handed: Recipe | None = None) -> Recipe:
+    """`handed` has the callables of a launcher. Raises Failure if the objective cannot be had here."""
+    objective = job.objective
+    if handed is None:
+        limits = [
+            Limit(
+                Reference(constraint.function, folder),
+                -math.inf if constraint.low is None else constraint.low,
+                math.inf if constraint.high is None else constraint.high,
+            )
+            for constraint in job.constraints
+        ]
+        has_files = objective.builtin is None or bool(limits)
+        handed = Recipe(
+            _source(job, folder),
+            limits,
+            folder=folder if has_files else None,
+            in_scratch=objective.command is not None,
+        )
+    return replace(handed, vectorized=objective.vectorized, sign=job.sign, goal=job.goal)
+
+
+def _source(job: Job, folder: Path) -> Source:
+    objective = job.objective
+    if objective.function is not None:
+        return Reference(objective.function, folder)
+    if objective.builtin is not None:
+        return Builtin(objective.builtin, objective.dimension, objective.options)
+    if objective.command is not None:
+        space = Space(job.parameters)
+        integer = space.integer.tolist()
+        return Command(objective.command, objective.templates, objective.output, folder, space.names, integer)
+    raise Failure("the objective is a Python callable, which only the mceda.minimize call that has it can run")
+
+
+def digest(path: Path) -> str:
+    """Line endings are left out of it, because a checkout on Windows changes them."""
+    running = hashlib.sha256()
+    with path.open("rb") as file:
+        while block := file.read(2**20):
+            running.update(block.replace(b"\r", b""))
+    return running.hexdigest()
+
+
+def check_files(job: Job, folder: Path) -> None:
+    """Raise Failure unless the folder has the very files that the run was started with."""
+    for name, expected in job.files.items():
+        path = folder / name
+        try:
+            found = digest(path)
+        except OSError as error:
+            raise Failure(f"cannot read {path}: {error.strerror}") from None
+        if found != expected:
+            raise Failure(f"{path} is another version than the one that the run was started with")
+
+
+def start_evaluators(job: Job, recipe: Recipe, keep_in: Path) -> Evaluators[Any]:
+    """Workers, unless the objective is ours or the caller's own, and nothing asks for them. Raises Failure."""
+    is_here = isinstance(recipe.objective, Given | Builtin) and recipe.folder is None
+    if is_here and not needs_workers(job):
+        return Inline(recipe)
+    alone = job.islands * job.evaluators == 1
+    return Pool(recipe, job.evaluators, job.objective.timeout, keep_in, alone=alone)
+
+
+def needs_workers(job: Job) -> bool:
+    return job.evaluators > 1 or job.objective.timeout is not None

@@ -1,0 +1,138 @@
+"""An island as a process: the sockets, the clock and the evaluators around its state machine."""
+
+import contextlib
+import logging
+import math
+import os
+import secrets
+import socket
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from island.channels import Channels
+from island.evaluation.evaluators import Evaluators
+from island.evaluation.recipe import Failure, Recipe, shortened
+from island.machine import Island
+from island.objective import check_files, recipe_for, start_evaluators
+from island.search import Task
+from protocol.addresses import Address
+from protocol.errors import InputError, RunError
+from protocol.job import Job
+from protocol.link import Link, RunEnded
+from protocol.messages import Decline, Hello, Join, Offer, Refusal, Welcome
+from protocol.secret import Secret
+from protocol.sockets import Network
+
+log = logging.getLogger("mceda")
+
+_FAREWELL_SECONDS = 5.0
+
+
+@dataclass(frozen=True)
+class Placement:
+    """What an island has to be told by whoever starts it."""
+
+    coordinator: Address
+    secret: Secret
+    advertise: str | None = None
+    port: int = 0
+    folder: Path | None = None
+    """Where the objective's files are. By default the current folder if they are there, else the job's."""
+    keep_in: Path = Path("mceda-failed")
+    patience: float = 900.0
+    """Seconds to wait for a coordinator that does not answer."""
+    handed: Recipe | None = None
+
+
+def run_island(placement: Placement, cancelled: Callable[[], bool] = bool) -> None:
+    """Serve one run until it ends or `cancelled` says so. Raises RunError."""
+    with Network(placement.secret) as network, contextlib.suppress(RunEnded):
+        link = Link(network, placement.coordinator)
+        offer = link.request(Hello(run=""), Offer, placement.patience, cancelled)
+        try:
+            with contextlib.closing(_start_evaluators(offer.job, placement)) as evaluators:
+                evaluators.wait_until_loaded(cancelled)
+                channels = Channels(
+                    network, placement.coordinator, placement.advertise, placement.port, offer.job.dimension
+                )
+                join = Join(
+                    run=offer.run,
+                    token=secrets.token_hex(12),
+                    host=socket.gethostname(),
+                    pid=os.getpid(),
+                    address=str(channels.address),
+                )
+                welcome = link.request(join, Welcome, placement.patience, cancelled)
+                island = Island(offer.job, join.token, welcome, time.monotonic())
+                log.info("joined as island %d, running %s", island.id, offer.job.engine_for(welcome.seat).name)
+                _serve(island, evaluators, link, channels, placement.patience, cancelled)
+                log.info("left after %d evaluations", island.lease.spent)
+        except (Failure, InputError) as error:
+            reason = shortened(f"cannot run {offer.job.objective.label}: {error}")
+            # The acknowledgement is a refusal, which is raised like any other.
+            with contextlib.suppress(RunError):
+                link.request(Decline(run=offer.run, host=socket.gethostname(), reason=reason), Refusal, 5.0)
+            raise RunError(reason) from None
+
+
+def _start_evaluators(job: Job, placement: Placement) -> Evaluators[Task]:
+    folder = placement.folder
+    if folder is None:
+        here = job.files and all(Path(name).exists() for name in job.files)
+        folder = Path(job.folder) if not here and Path(job.folder).is_dir() else Path.cwd()
+    folder = folder.absolute()
+    check_files(job, folder)
+    return start_evaluators(job, recipe_for(job, folder, placement.handed), placement.keep_in.absolute())
+
+
+def _serve(
+    island: Island,
+    evaluators: Evaluators[Task],
+    link: Link,
+    channels: Channels,
+    patience: float,
+    cancelled: Callable[[], bool],
+) -> None:
+    heard_at, leave_by = time.monotonic(), math.inf
+    while True:
+        now = time.monotonic()
+        for message in link.receive():
+            island.receive(message, now)
+            heard_at = now
+        if island.gone:
+            return
+        channels.follow(island.migration.neighbours)
+        for message in channels.receive():
+            island.receive(message, now)
+        island.migration.dropped += channels.dropped + link.dropped
+        channels.dropped = link.dropped = 0
+
+        if cancelled():
+            island.leave()
+        if island.leaving:
+            evaluators.halt()
+            leave_by = min(leave_by, now + _FAREWELL_SECONDS)
+            if now > leave_by:
+                log.warning("the coordinator did not acknowledge the last report")
+                return
+        elif now - heard_at > patience and not evaluators.busy:
+            raise RunError(f"the coordinator at {link.address} has been silent for {patience:g} s")
+
+        if (migrant := island.migrant(now)) is not None:
+            channels.publish(migrant)
+        island.prepare(now)
+        while evaluators.idle and (task := island.next_task(now) or island.spare_task(now)):
+            evaluators.submit(task, task.points)
+        if (report := island.report(now)) is not None:
+            link.send(report)
+
+        if evaluators.busy:
+            # An idle evaluator is waiting for a spare's moment, or else for a lease.
+            timeout = 0.05 if not evaluators.idle else 0.002 if island.lease.available else 0.01
+            for task, outcome in evaluators.collect(timeout):
+                island.finish(task, outcome, time.monotonic())
+        else:
+            evaluators.collect(0.0)  # A replaced worker may have come up.
+            link.socket.poll(50 if evaluators.idle else 5)

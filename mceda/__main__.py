@@ -1,0 +1,3 @@
+from mceda.cli import main
+
+main()

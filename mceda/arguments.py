@@ -1,0 +1,123 @@
+"""The arguments of `minimize` and `Optimizer`, in SciPy's many forms, as a job."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from island.evaluation.recipe import Function
+from mceda.planning import IslandCount, IslandSettings, as_vector, check_dimension
+from protocol.errors import InputError, Table, parse
+from protocol.job import Parameter
+from protocol.model import Array
+
+
+@dataclass(frozen=True)
+class WithArguments:
+    function: Function
+    arguments: tuple[Any, ...]
+
+    def __call__(self, x: Array) -> Any:
+        return self.function(x, *self.arguments)
+
+
+class _IslandCount(Table):
+    islands: IslandCount | None
+
+
+def island_settings(islands: Any, **others: Any) -> IslandSettings:
+    return parse(IslandSettings, {"count": parse(_IslandCount, {"islands": islands}).islands, **others})
+
+
+def bound(function: Any, arguments: Any, name: str) -> Function:
+    if not callable(function):
+        raise InputError(f"{name}: should be a function, not {function!r:.60}")
+    arguments = tuple(arguments) if isinstance(arguments, tuple | list) else (arguments,)
+    return WithArguments(function, arguments) if arguments else function
+
+
+def seed_from(seed: Any, rng: Any) -> Any:
+    if seed is not None and rng is not None:
+        raise InputError("seed: give seed or rng, not both")
+    given = rng if seed is None else seed
+    if isinstance(given, np.random.RandomState):
+        return int(given.randint(2**31 - 1))
+    is_long = isinstance(given, int) and given >= 2**64
+    if is_long or isinstance(given, np.random.Generator | np.random.BitGenerator | np.random.SeedSequence):
+        return int(np.random.default_rng(given).integers(2**63))
+    return given
+
+
+def parameters_from(bounds: Any, integrality: Any, log: Any, x0: Any) -> dict[str, Parameter]:
+    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
+        # Bounds(0, 1) leaves the dimension to x0.
+        shape = np.broadcast_shapes(np.shape(bounds.lb), (1,))
+        shape = np.shape(x0) if shape == (1,) and np.ndim(x0) == 1 else shape
+        bounds = np.column_stack([np.broadcast_to(side, shape) for side in (bounds.lb, bounds.ub)])
+    try:
+        given = dict(bounds) if isinstance(bounds, Mapping) else dict(enumerate(bounds))
+    except TypeError:
+        raise InputError(f"bounds: should be a (low, high) pair for each parameter, not {bounds!r:.60}") from None
+    try:
+        check_dimension(len(given))
+    except InputError as error:
+        raise InputError(f"bounds: {error}") from None
+    flags = {"integer": _mask(integrality, len(given), "integrality"), "log": _mask(log, len(given), "log")}
+    each = [
+        _parameter(entry, {flag: bool(mask[index]) for flag, mask in flags.items()}, f"bounds[{key!r}]")
+        for index, (key, entry) in enumerate(given.items())
+    ]
+    return dict(zip(map(str, given), each, strict=True)) if isinstance(bounds, Mapping) else as_vector(each)
+
+
+def _parameter(entry: Any, flags: dict[str, bool], where: str) -> Parameter:
+    if not isinstance(entry, Mapping):
+        try:
+            low, high = entry
+        except (TypeError, ValueError):
+            raise InputError(f"{where}: should be a (low, high) pair, not {entry!r:.60}") from None
+        if any(side is None or (isinstance(side, float) and not np.isfinite(side)) for side in (low, high)):
+            raise InputError(f"{where}: both bounds must be finite, not ({low}, {high})")
+        entry = {"low": low, "high": high}
+    return parse(Parameter, {**flags, **entry}, where)
+
+
+def _mask(given: Any, count: int, name: str) -> Any:
+    try:
+        return np.broadcast_to(np.asarray(False if given is None else given, dtype=float) != 0, count)
+    except (TypeError, ValueError):
+        raise InputError(f"{name}: should be one true or false, or one for each of {count} parameters") from None
+
+
+def constraints_from(constraints: Any, dimension: int) -> list[tuple[Function, Any, Any]]:
+    """Each as a function with its low and high."""
+    given = constraints if isinstance(constraints, list | tuple) else [] if constraints is None else [constraints]
+    return [_constraint(each, dimension, f"constraints[{index}]") for index, each in enumerate(given)]
+
+
+def _constraint(given: Any, dimension: int, where: str) -> tuple[Function, Any, Any]:
+    if isinstance(given, Mapping):
+        if given.get("type") not in ("eq", "ineq"):
+            raise InputError(f"{where}: its 'type' should be 'eq' or 'ineq', not {given.get('type')!r}")
+        function = bound(given.get("fun"), given.get("args", ()), f"{where}['fun']")
+        return function, 0.0, 0.0 if given["type"] == "eq" else np.inf
+    if not (hasattr(given, "lb") and hasattr(given, "ub")):
+        raise InputError(
+            f"{where}: should be a NonlinearConstraint, LinearConstraint, Bounds or dict, not {given!r:.60}"
+        )
+    try:
+        low, high = np.broadcast_arrays(np.asarray(given.lb, dtype=float), np.asarray(given.ub, dtype=float))
+    except (TypeError, ValueError):
+        raise InputError(f"{where}: lb and ub should be numbers of the same shape") from None
+    if not (low <= high).all():
+        raise InputError(f"{where}: lb is above ub")
+    if hasattr(given, "fun"):
+        return bound(given.fun, (), f"{where}.fun"), low, high
+    if hasattr(given, "A"):
+        if given.A.shape[1] != dimension:
+            raise InputError(f"{where}: A has {given.A.shape[1]} columns for {dimension} parameters")
+        return given.A.dot, low, high
+    if low.size not in (1, dimension):
+        raise InputError(f"{where}: has {low.size} bounds for {dimension} parameters")
+    return np.asarray, low, high

@@ -1,0 +1,60 @@
+"""`mceda coordinator`."""
+
+import logging
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from coordinator.result import result_of
+from coordinator.store import Store, holds_run
+from mceda.commands.options import Http, JobFile, Json, SecretFile, read_secret
+from mceda.commands.page import announce, open_page
+from mceda.commands.progress import show_progress
+from mceda.commands.running import conclude
+from mceda.jobfile import load_job
+from mceda.launch.folder import open_run
+from mceda.launch.served import Service, run_served
+from protocol.addresses import Address
+
+log = logging.getLogger("mceda")
+
+_GATHER_SECONDS = 5.0
+
+
+def coordinator(
+    job: JobFile,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The run folder. A run that it holds carries on.")],
+    bind: Annotated[str, typer.Option(metavar="HOST:PORT", help="Where islands connect.")] = "127.0.0.1:7700",
+    http: Http = None,
+    secret_file: SecretFile = None,
+    allow_host: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A further host name that the page answers to.")
+    ] = None,
+    no_token: Annotated[
+        bool, typer.Option("--no-token", help="Ask for no token, where a container keeps the page private.")
+    ] = False,
+    stay: Annotated[bool, typer.Option("--stay", help="Keep serving the page after the run has ended.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Run the coordinator alone, for islands that are started elsewhere."""
+    checked, address, secret = load_job(job), Address.parse(bind, "--bind"), read_secret(secret_file)
+    if holds_run(out):
+        with Store(out) as store:  # `mceda resume --budget` may have raised it.
+            checked = checked.model_copy(update={"budget": max(checked.budget, store.load().job.budget)})
+    with (
+        open_page(http, None if no_token else secret, allow_host or ()) as page,
+        open_run(checked, out.absolute(), carry_on=True, own_islands=False) as opened,
+        show_progress() as watcher,
+    ):
+
+        def on_start(bound: Address) -> None:
+            log.info("waiting for islands on %s", bound)
+            announce(page)
+
+        service = Service(address, secret, page, None, _GATHER_SECONDS, stay, on_start=on_start)
+        finished = run_served(opened, service, watcher=watcher)
+    if not finished.run.finished:
+        log.info("terminated; the islands wait for this command to be run again")
+        raise typer.Exit(130)
+    conclude(result_of(finished), out, as_json)

@@ -1,0 +1,59 @@
+"""`mceda init` and `mceda check`."""
+
+import contextlib
+from importlib import resources
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from island.evaluation.pool import Pool
+from island.evaluation.recipe import Failure
+from island.objective import recipe_for
+from mceda.commands.options import JobFile
+from mceda.jobfile import load_job
+from protocol.errors import InputError
+from protocol.job import UNLIMITED, Job
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write them.")] = Path(),
+) -> None:
+    """Write a job file and a model to start from."""
+    starter = resources.files("mceda") / "starter"
+    names = ("job.toml", "model.py")
+    for name in names:
+        if (folder / name).exists():
+            raise InputError(f"{folder / name} exists already; name another folder")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name in names:
+            (folder / name).write_bytes((starter / name).read_bytes())
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror}") from None
+    print(f"wrote {folder / names[0]} and {folder / names[1]}; now try `mceda run {folder / names[0]}`")
+
+
+def check(job: JobFile) -> None:
+    """Check a job file and load its objective, without evaluating it."""
+    checked = load_job(job)
+    try_loading(checked)
+    print(f"{job} is in order")
+    print(f"  {'maximise' if checked.objective.maximize else 'minimise'} {checked.objective.label}")
+    print(f"  parameters: {checked.dimension}, constraints: {len(checked.constraints)}")
+    print(f"  budget: {'until the time limit' if checked.budget == UNLIMITED else format(checked.budget, ',')}")
+    print(f"  islands: {checked.islands}, evaluators on each: {checked.evaluators}, topology: {checked.topology}")
+    print(f"  engine: {', '.join(choice.name for choice in checked.engines)}")
+
+
+def try_loading(job: Job) -> None:
+    """In a process of its own, where what the user's file prints or breaks does no harm."""
+    if job.objective.builtin is not None and not job.constraints:
+        return
+    pool: Pool[None] = Pool(recipe_for(job, Path(job.folder)), 1, None, Path(), alone=False)
+    try:
+        with contextlib.closing(pool):
+            pool.wait_until_loaded(bool)
+    except Failure as error:
+        key = "objective.command" if job.objective.command else "objective.function"
+        raise InputError(f"{job.source}: {key}{' or constraints' * bool(job.constraints)}: {error}") from None

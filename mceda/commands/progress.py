@@ -1,0 +1,66 @@
+"""A run's progress on standard error: a bar on a terminal, and now and then a line anywhere else."""
+
+import logging
+import math
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from coordinator.machine import Coordinator
+from mceda.launch.in_process import Watcher
+from protocol.job import UNLIMITED
+
+log = logging.getLogger("mceda")
+
+
+@contextmanager
+def show_progress() -> Iterator[Watcher]:
+    if not sys.stderr.isatty():
+        yield _Lines()
+        return
+    from rich import progress
+    from rich.console import Console
+
+    columns = progress.BarColumn(24), progress.TaskProgressColumn(), progress.TimeRemainingColumn()
+    with progress.Progress(*columns, "{task.description}", console=Console(stderr=True), redirect_stdout=False) as bar:
+        task = bar.add_task("starting", total=1.0)
+
+        def update(coordinator: Coordinator) -> bool:
+            bar.update(task, completed=_share_done(coordinator), description=_summary(coordinator))
+            return False
+
+        yield update
+
+
+class _Lines:
+    """Ever less often, so that the log of a week's run stays readable."""
+
+    def __init__(self) -> None:
+        self._started = self._due = math.nan
+
+    def __call__(self, coordinator: Coordinator) -> bool:
+        now = coordinator.run.elapsed
+        if math.isnan(self._started):
+            self._started, self._due = now, now + 5
+        elif now >= self._due:
+            self._due = now + min(max(5, (now - self._started) / 10), 600)
+            log.info("%3.0f%%  %s", 100 * _share_done(coordinator), _summary(coordinator))
+        return False
+
+
+def _share_done(coordinator: Coordinator) -> float:
+    job, time_left = coordinator.job, coordinator.time_left
+    by_time = 0.0 if time_left is None or job.time_limit is None else 1 - time_left / job.time_limit
+    return max(coordinator.ledger.spent / job.budget, by_time)
+
+
+def _summary(coordinator: Coordinator) -> str:
+    job, best = coordinator.job, coordinator.run.best_value
+    parts = [f"{coordinator.ledger.spent:,}" + ("" if job.budget == UNLIMITED else f" of {job.budget:,}")]
+    if best is not None:
+        parts.append(f"best {job.sign * best:.6g}")
+    if coordinator.nfail:
+        parts.append(f"{coordinator.nfail:,} failed")
+    if coordinator.phase == "waiting":
+        parts.append(f"waiting for islands ({len(coordinator.members.live)} of {job.islands})")
+    return ", ".join(parts)

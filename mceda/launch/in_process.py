@@ -1,0 +1,192 @@
+"""The coordinator and its islands in one process, with calls in place of sockets.
+
+The islands take turns of one generation, and the next turn goes to the one that has tried the fewest points. What
+they evaluate depends on the seed alone: leases and reports follow the clock here too, but an island never lacks a
+lease while another holds one, and it is told the exact count.
+"""
+
+import contextlib
+import math
+import os
+import signal
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from coordinator.machine import Coordinator
+from coordinator.topology import EPOCHS
+from island.evaluation.evaluators import Evaluators, Inline
+from island.evaluation.recipe import Failure, Recipe
+from island.evaluation.slate import Outcome
+from island.machine import Island
+from island.objective import recipe_for, start_evaluators
+from island.search import Task
+from mceda.launch.folder import OpenRun
+from mceda.launch.interrupts import Interrupts
+from protocol.errors import InputError
+from protocol.job import UNLIMITED
+from protocol.messages import Join, Welcome
+
+Watcher = Callable[[Coordinator], bool]
+"""Looks at the run now and then, and returns True to stop it."""
+Ticket = tuple[Island, Task]
+
+
+class Archipelago:
+    def __init__(self, opened: OpenRun, now: float) -> None:
+        self._store = opened.store
+        self.coordinator = Coordinator(opened.state, now, keep=opened.store is not None, remote=False)
+        self._job, run = opened.state.job, opened.state.run
+        self._nfev = self.coordinator.ledger.spent
+        self._usable = self._job.budget - self.coordinator.lost
+        self._by_token: dict[str, Island] = {}
+        self._tell_news(now)
+        for _ in range(self._job.islands):
+            token = str(len(opened.state.members))
+            welcome = self.coordinator.handle(
+                Join(run=run.id, token=token, host="this process", pid=os.getpid(), address=""), now
+            )
+            if isinstance(welcome, Welcome):
+                self._by_token[token] = Island(self._job, token, welcome, now)
+        self.islands = list(self._by_token.values())
+        self._turn = 0
+        self._epoch: int | None = None
+        self._listeners: dict[int, list[Island]] = {}
+        self._route(now)
+
+    def next_task(self, now: float) -> Ticket | None:
+        """From the island whose turn it is, or else the next that has work."""
+        count = len(self.islands)
+        for offset in range(count):
+            island = self.islands[(self._turn + offset) % count]
+            island.observe(self._nfev, (self._usable - self._nfev) // count, 1)
+            # Twice, because the first lease opens a generation, and that may need a larger one.
+            for _ in range(2):
+                needed = island.prepare(now)
+                if island.lease.available >= needed and (island.search.is_open or not needed):
+                    break
+                self._supply(island, needed, now)
+            if (task := island.next_task(now)) is not None:
+                return island, task
+        return None
+
+    def spare_task(self, now: float) -> Ticket | None:
+        for island in self.islands:
+            if (task := island.spare_task(now)) is not None:
+                return island, task
+        return None
+
+    def finish(self, ticket: Ticket, outcome: Outcome, now: float) -> bool:
+        """Returns whether that ended a generation."""
+        island, task = ticket
+        generation, spent = island.search.generation, island.lease.spent
+        island.observe(self._nfev, 0, 1)
+        island.finish(task, outcome, now)
+        self._nfev += island.lease.spent - spent
+        self.exchange(island, now)
+        if island.search.generation == generation:
+            return False
+        if island is self.islands[self._turn]:
+            tried = [other.lease.spent + other.findings.infeasible for other in self.islands]
+            self._turn = tried.index(min(tried))
+        self._route(now)
+        if (model := island.search.published) is not None:
+            island.search.published = None
+            island.migration.sent += 1
+            for listener in self._listeners.get(island.id, ()):
+                listener.search.admit(island.id, model)
+                listener.migration.received += 1
+        return True
+
+    def exchange(self, island: Island, now: float, *, force: bool = False) -> None:
+        """One report, if one is due, and its answer."""
+        if (report := island.report(now, force=force)) is not None:
+            reply = self.coordinator.handle(report, now)
+            assert reply is not None, "the coordinator refused a report of its own island"
+            island.receive(reply, now)
+            self._tell_news(now)
+
+    def exchange_all(self, now: float, *, force: bool = False) -> None:
+        self._tell_news(now)
+        for island in self.islands:
+            self.exchange(island, now, force=force)
+
+    def _tell_news(self, now: float) -> None:
+        for token, orders in self.coordinator.tick(now):
+            self._by_token[token].receive(orders, now)
+        changes = self.coordinator.take_changes()
+        if self._store is not None:
+            self._store.save(self.coordinator.state, changes)
+
+    def _supply(self, island: Island, needed: int, now: float) -> None:
+        self.exchange(island, now)
+        if island.lease.available < needed and self.coordinator.ledger.free == 0:
+            others = [other for other in self.islands if other is not island]
+            # Those that only wait for a lease go first, or they would get what the rest give back.
+            for other in sorted(others, key=lambda other: other.lease.available):
+                other.give_back()
+                self.exchange(other, now)
+        island.observe(self._nfev, (self._usable - self._nfev) // len(self.islands), 1)
+
+    def _route(self, now: float) -> None:
+        """Follow the coordinator's topology, but only at moments that do not depend on the clock."""
+        epoch = 0
+        if self._job.topology == "random":
+            epoch = self._nfev if self._job.budget == UNLIMITED else EPOCHS * self._nfev // self._job.budget
+        if epoch != self._epoch:
+            self._epoch = epoch
+            self.exchange_all(now, force=True)
+            self._listeners = {island.id: [] for island in self.islands}
+            for island in self.islands:
+                for neighbour in island.migration.neighbours:
+                    self._listeners[neighbour.id].append(island)
+
+
+def run_in_process(opened: OpenRun, handed: Recipe | None = None, watcher: Watcher | None = None) -> Coordinator:
+    """`handed` has the objective if that is a callable. The watcher is called after each generation."""
+    job = opened.state.job
+    archipelago = Archipelago(opened, time.monotonic())
+    time_left = archipelago.coordinator.time_left
+    deadline = math.inf if time_left is None else time.monotonic() + time_left
+    try:
+        evaluators = start_evaluators(job, recipe_for(job, Path(job.folder), handed), opened.keep_in)
+        with contextlib.closing(evaluators), Interrupts(signal.SIGINT) as interrupts:
+            interrupts.on_signal = evaluators.halt
+            if isinstance(evaluators, Inline):
+                interrupts.guard(evaluators, deadline)
+            evaluators.wait_until_loaded(lambda: interrupts.requested() or time.monotonic() > deadline)
+            _drive(archipelago, evaluators, interrupts, deadline, watcher)
+    except Failure as error:
+        raise InputError(f"cannot run {job.objective.label}: {error}") from None
+    return archipelago.coordinator
+
+
+def _drive(
+    archipelago: Archipelago,
+    evaluators: Evaluators[Ticket],
+    interrupts: Interrupts,
+    deadline: float,
+    watcher: Watcher | None,
+) -> None:
+    coordinator = archipelago.coordinator
+    run = coordinator.run
+    inline = evaluators if isinstance(evaluators, Inline) else None
+    while not run.finished:
+        now = time.monotonic()
+        if now >= deadline:
+            coordinator.stop("time_limit", now)
+        if interrupts.received or (inline is not None and inline.interrupted):
+            coordinator.stop("interrupted", now)
+        if run.reason is not None:
+            evaluators.halt()
+            archipelago.exchange_all(now)
+        while evaluators.idle and (ticket := archipelago.next_task(now) or archipelago.spare_task(now)):
+            evaluators.submit(ticket, ticket[1].points)
+        if not evaluators.busy:
+            archipelago.exchange_all(now, force=True)
+        for ticket, outcome in evaluators.collect(0.002 if evaluators.idle and inline is None else 0.02):
+            now = time.monotonic()
+            if archipelago.finish(ticket, outcome, now) and watcher is not None:
+                archipelago.exchange(ticket[0], now, force=True)
+                if watcher(coordinator):
+                    coordinator.stop("callback", now)

@@ -1,0 +1,98 @@
+"""A coordinator on a socket, with or without islands of its own."""
+
+import math
+import signal
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from coordinator.machine import Coordinator
+from coordinator.result import result_of
+from coordinator.server import Server
+from island.evaluation.recipe import Recipe
+from island.shell import Placement
+from mceda.launch.fleet import Fleet, LocalFleet
+from mceda.launch.folder import LIVE_FILE, RESULT_FILE, OpenRun, write_json
+from mceda.launch.in_process import Watcher
+from mceda.launch.interrupts import Interrupts
+from protocol.addresses import Address
+from protocol.secret import Secret
+from protocol.sockets import Network
+
+if TYPE_CHECKING:
+    from coordinator.web import Page
+
+LOOPBACK = Address("127.0.0.1", 0)
+
+
+@dataclass(frozen=True)
+class Service:
+    bind: Address = LOOPBACK
+    secret: Secret = field(default_factory=Secret)
+    page: "Page | None" = None
+    fleet: Callable[[Placement, int], Fleet] | None = LocalFleet
+    """None leaves it to others to start islands."""
+    gather: float = 60.0
+    """Seconds that the first island waits for the others, so that a short run is not over before they start."""
+    linger: bool = False
+    """Stay, for the page's sake, from the end of the run until a signal."""
+    signals: tuple[signal.Signals, ...] = (signal.SIGTERM,)
+    """What to heed besides Ctrl-C. A library call must not swallow a signal that is meant to end its program."""
+    on_start: Callable[[Address], None] = field(default=lambda address: None)
+
+
+def run_served(
+    opened: OpenRun, service: Service, handed: Recipe | None = None, watcher: Watcher | None = None
+) -> Coordinator:
+    """The watcher is called after each step. Without a fleet, SIGTERM leaves the run for the next coordinator."""
+    secret, store, page = service.secret, opened.store, service.page
+    coordinator = Coordinator(opened.state, time.monotonic(), gather=service.gather, keep=store is not None)
+    run = coordinator.run
+    with ExitStack() as stack:
+        interrupts = stack.enter_context(Interrupts(signal.SIGINT, *service.signals))
+        server = Server(coordinator, store, stack.enter_context(Network(secret)), service.bind)
+        if page is not None:
+            page.start(server)
+        if store is not None:
+            live = {
+                "coordinator": str(server.address.from_here()),
+                # A launcher's secret is this run's alone, and `mceda stop` has no other way to it.
+                "secret": None if service.fleet is None else secret.text,
+                "page": page and page.url,
+                "token": page and page.token,
+            }
+            write_json(store.folder / LIVE_FILE, live, private=True)
+            stack.callback((store.folder / LIVE_FILE).unlink, missing_ok=True)
+        service.on_start(server.address)
+        fleet = None
+        if service.fleet is not None:
+            folder = Path(opened.state.job.folder)
+            placement = Placement(
+                server.address,
+                secret,
+                folder=folder,
+                keep_in=opened.keep_in,
+                patience=math.inf,
+                handed=handed,
+            )
+            fleet = stack.enter_context(closing(service.fleet(placement, coordinator.job.islands)))
+
+        while not run.finished:
+            server.step()
+            with server.lock:
+                if interrupts.received == signal.SIGTERM and fleet is None:
+                    return coordinator
+                if interrupts.requested():
+                    coordinator.stop("interrupted", time.monotonic())
+                if fleet is not None:
+                    fleet.tend(coordinator)
+                if watcher is not None and watcher(coordinator):
+                    coordinator.stop("callback", time.monotonic())
+        if service.linger and store is not None:
+            write_json(store.folder / RESULT_FILE, result_of(coordinator))
+            while not interrupts.requested():
+                server.step(0.2)
+    return coordinator
