@@ -14,7 +14,7 @@ class Frank(Archimedean):
         return float(np.interp(tau, *_tau_table()))
 
     def _uniform(self, exponential: Array, rng: np.random.Generator) -> Array:
-        # Logarithmic(1 − e^−θ) as Kemp's mixture of geometric laws. NumPy's own needs 1 − e^−θ to stay below 1.
+        # Logarithmic(1 − e^−θ) as Kemp's mixture of geometric laws. NumPy's fails once that rounds to 1.
         mixing = self.theta * rng.uniform(1e-12, 1, (len(exponential), 1))
         frailty = np.floor(1 - rng.standard_exponential(mixing.shape) / np.log1p(-np.exp(-mixing)))
         gap = np.expm1(exponential / -frailty)

@@ -18,9 +18,7 @@ def merge(resident: Model, immigrant: Model, beta: float) -> Model:
     correlation = None
     if resident.correlation is not None or immigrant.correlation is not None:
         correlation = (1 - beta) * _matrix(resident) + beta * _matrix(immigrant)
-    return replace(
-        resident, mean=resident.mean + beta * gap, sigma=np.sqrt(variance), correlation=correlation
-    )
+    return replace(resident, mean=resident.mean + beta * gap, sigma=np.sqrt(variance), correlation=correlation)
 
 
 def ratio_weight(selected: Array, immigrant: float) -> float:

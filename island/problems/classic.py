@@ -1,6 +1,6 @@
 """The classic test functions, each 0 at its optimum.
 
-Hyrš and Schwarz move the optimum by a quarter of the range, so that no search gains by starting in the middle.
+Hyrš and Schwarz move the optimum by a quarter of the range, so that starting in the middle is no help.
 """
 
 from collections.abc import Callable, Mapping

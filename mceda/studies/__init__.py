@@ -1,0 +1,1 @@
+"""Experiments: configurations × problems × repeats, run by `mceda study` and judged by `mceda compare`."""

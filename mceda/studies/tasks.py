@@ -1,0 +1,112 @@
+"""The three kinds of problem in a study. Each is plain data, so that it can travel to a worker."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from island.objective import digest
+from island.problems import builtin
+from island.problems.base import Problem
+from mceda.jobfile import job_from_table, load_job, read_toml
+from mceda.studies import coco
+from mceda.studies.results import Measure, problem_label
+from protocol.errors import InputError
+from protocol.job import Job
+
+
+@dataclass(frozen=True)
+class Task:
+    name: str
+    dimension: int
+    measure: Measure
+    definition: dict[str, Any]
+    """What its results depend on, beside the name and the dimension."""
+
+    @property
+    def label(self) -> str:
+        return problem_label(self.name, self.dimension)
+
+
+class ProblemTask(Task, ABC):
+    @abstractmethod
+    def problem(self, repeat: int) -> Problem: ...
+
+    def instance(self, repeat: int) -> int | None:
+        """The BBOB instance of that run."""
+        return None
+
+
+@dataclass(frozen=True)
+class SuiteTask(ProblemTask):
+    @classmethod
+    def checked(cls, name: str, dimension: int, options: dict[str, Any], instances: list[int] | None) -> Self:
+        task = cls(name, dimension, "error", {"options": options, "instances": instances})
+        if task.instance(0) is not None and dimension not in coco.DIMENSIONS:
+            raise InputError(f"dimensions: COCO logs only {', '.join(map(str, coco.DIMENSIONS))}, not {dimension}")
+        task.problem(instances.index(max(instances)) if instances else 0)
+        return task
+
+    def problem(self, repeat: int) -> Problem:
+        instance = self.instance(repeat)
+        return builtin(self.name, self.dimension, {"instance": instance} if instance else self.definition["options"])
+
+    def instance(self, repeat: int) -> int | None:
+        if not self.name.startswith("bbob-"):
+            return None
+        instances: list[int] | None = self.definition["instances"]
+        return instances[repeat % len(instances)] if instances else repeat + 1
+
+
+@dataclass(frozen=True)
+class CatchmentTask(ProblemTask):
+    path: Path
+    criterion: str
+
+    @classmethod
+    def read(cls, path: Path, criterion: str) -> Self:
+        from mceda.catchments import catchment_problem
+
+        problem = catchment_problem(path, criterion)
+        measure: Measure = "maximum" if problem.maximize else "minimum"
+        name = f"{path.stem}-{criterion.lower()}"
+        return cls(name, len(problem.bounds), measure, {"digest": digest(path)}, path, criterion)
+
+    def problem(self, repeat: int) -> Problem:
+        from mceda.catchments import catchment_problem
+
+        _check_unchanged(self.label, {"digest": digest(self.path)}, self.definition)
+        return catchment_problem(self.path, self.criterion)
+
+
+@dataclass(frozen=True)
+class JobTask(Task):
+    table: dict[str, Any]
+    folder: Path
+
+    @classmethod
+    def read(cls, written: str, folder: Path) -> Self:
+        path = folder / written
+        job = load_job(path)
+        measure: Measure = "maximum" if job.objective.maximize else "minimum"
+        name = Path(written).with_suffix("").as_posix()
+        return cls(name, job.dimension, measure, _definition(job), read_toml(path), path.parent)
+
+    def job(self, budget: int, seed: int, islands: dict[str, Any]) -> Job:
+        """The study decides how to search and for how long. How many evaluate at once stays the job's choice."""
+        own = self.table.get("islands", {})
+        kept = {key: own[key] for key in ("evaluators", "workers", "lost_after") if key in own}
+        table = self.table | {"budget": budget, "seed": seed, "time_limit": None, "islands": kept | islands}
+        job = job_from_table(table, self.folder)
+        _check_unchanged(self.label, _definition(job), self.definition)
+        return job
+
+
+def _definition(job: Job) -> dict[str, Any]:
+    parts = {"objective", "parameters", "constraints", "x0", "target", "files"}
+    return job.model_dump(mode="json", include=parts, exclude_defaults=True)
+
+
+def _check_unchanged(label: str, now: dict[str, Any], before: dict[str, Any]) -> None:
+    if now != before:
+        raise InputError(f"the files of {label} have changed since the study was started")

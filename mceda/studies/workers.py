@@ -1,0 +1,113 @@
+"""Where a study's runs are made: in this process, on a pool of processes, or on Dask."""
+
+import os
+import pickle
+import queue
+import threading
+import traceback
+from collections.abc import Generator, Sequence
+from concurrent.futures import CancelledError
+
+from threadpoolctl import threadpool_limits
+
+from island.evaluation.children import Child, become_child, receive, send
+from mceda.studies.cell import Cell, Outcome, run_cell
+from protocol.errors import InputError, RunError
+
+Outcomes = Generator[Outcome, None, None]
+"""In the order in which the runs end. Closing it ends those under way."""
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_CONNECT_SECONDS = 10
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def run_here(cells: Sequence[Cell]) -> Outcomes:
+    with threadpool_limits(1):
+        for cell in cells:
+            yield run_cell(cell)
+
+
+def run_on_pool(cells: Sequence[Cell], workers: int) -> Outcomes:
+    waiting, taking = iter(cells), threading.Lock()
+    answers: queue.Queue[Outcome | BaseException] = queue.Queue()
+
+    def serve(child: Child) -> None:
+        answer = None
+        while not isinstance(answer, BaseException):
+            with taking:
+                cell = next(waiting, None)
+            if cell is None:
+                return
+            answers.put(answer := _ask(child, cell))
+
+    children: list[Child] = []
+    try:
+        for _ in range(min(workers, len(cells))):
+            children.append(Child(__name__, os.environ | _ONE_THREAD))
+            threading.Thread(target=serve, args=(children[-1],), daemon=True).start()
+        for _ in cells:
+            answer = _next(answers)
+            if isinstance(answer, BaseException):
+                raise answer
+            yield answer
+    finally:
+        for child in children:
+            child.kill()
+
+
+def _ask(child: Child, cell: Cell) -> Outcome | BaseException:
+    try:
+        send(child.to_child, pickle.dumps(cell))
+        packed = receive(child.from_child)
+    except (OSError, ValueError):
+        packed = None
+    if packed is None:
+        return RunError(f"{cell.label}: its worker process died; the same command carries on")
+    answer: Outcome | BaseException = pickle.loads(packed)
+    return answer
+
+
+def _next(answers: queue.Queue[Outcome | BaseException]) -> Outcome | BaseException:
+    while True:
+        try:
+            return answers.get(timeout=0.2)  # On Windows, Ctrl-C does not wake a wait without a timeout.
+        except queue.Empty:
+            continue
+
+
+def main() -> None:
+    """A worker of the pool."""
+    from_parent, to_parent = become_child()
+    while (packed := receive(from_parent)) is not None:
+        cell = pickle.loads(packed)
+        answer: Outcome | BaseException
+        try:
+            answer = run_cell(cell)
+        except (InputError, RunError, KeyboardInterrupt) as error:
+            answer = error
+        except Exception:
+            answer = RunError(f"{cell.label}:\n{traceback.format_exc()}")
+        send(to_parent, pickle.dumps(answer))
+
+
+def run_on_dask(cells: Sequence[Cell], address: str) -> Outcomes:
+    try:
+        from distributed import Client, KilledWorker, as_completed
+    except ImportError:
+        raise InputError("--dask: needs Dask: pip install 'mceda[dask]'") from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--dask: no scheduler at {address}: {error}") from None
+    with client:
+        futures = [client.submit(run_cell, cell, pure=False, priority=-cell.repeat) for cell in cells]
+        try:
+            for future in as_completed(futures, loop=client.loop):
+                yield future.result()
+                future.release()
+        except (KilledWorker, CancelledError, OSError) as error:
+            raise RunError(f"Dask lost a run: {error}; the same command carries on") from None
