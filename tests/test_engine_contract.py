@@ -118,9 +118,10 @@ def test_the_seed_decides_the_search(name, options):
 
 
 @every_variant
-def test_a_restored_engine_carries_on_alike_from_any_moment(name, options):
+@pytest.mark.parametrize("place", [{}, {"seat": 5, "islands": 4, "evaluators": 8}], ids=["alone", "in-a-cluster"])
+def test_a_restored_engine_carries_on_alike_from_any_moment(name, options, place):
     def search(pause):
-        engine, asked = build(name, options, budget=700), []
+        engine, asked = build(name, options, budget=700, **place), []
         for turn in range(60):
             engine = pause(engine)
             if turn % 9 == 4:
@@ -141,7 +142,7 @@ def test_a_restored_engine_carries_on_alike_from_any_moment(name, options):
         return np.concatenate(asked)
 
     def saved_and_restored(engine):
-        other = build(name, options, budget=700, seed=99)
+        other = build(name, options, budget=700, seed=99, **place)
         other.restore(unpack(pack(engine.state())))
         return other
 

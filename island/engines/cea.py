@@ -55,9 +55,7 @@ class CeaOptions(PopulationOptions):
         if self.iterations == 0:
             self.refuse("with iterations = 0", "local_search")
         if self.max_population is not None and self.first_size > self.max_population:
-            raise ValueError(
-                f"population ({self.first_size}) is above max_population ({self.max_population})"
-            )
+            raise ValueError(f"population ({self.first_size}) is above max_population ({self.max_population})")
         if 0 < self.cache < 1e-15:
             raise ValueError(f"cache should be 0 (none) or at least 1e-15, not {self.cache}")
         return self
@@ -88,9 +86,7 @@ class Cea(PopulationEngine[CeaOptions]):
         self.capacity = options.max_population or 2 * self.size
         check_size(self.capacity, setting.dimension)
         integers = np.zeros(setting.dimension) if setting.steps is None else setting.steps
-        self.search = _LOCAL_SEARCHES[options.local_search](
-            self.capacity, np.maximum(integers, 2 * options.cache)
-        )
+        self.search = _LOCAL_SEARCHES[options.local_search](self.capacity, np.maximum(integers, 2 * options.cache))
         self.cache = Cache(setting.dimension, options.cache) if options.cache else None
         self.ages = np.zeros(self.capacity, np.intp)
         self.lessons = np.zeros(self.capacity, np.intp)

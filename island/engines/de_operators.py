@@ -19,9 +19,7 @@ PARTNERS = {
 """The other individuals that each strategy needs."""
 
 
-def distinct_partners(
-    taken: Sequence[Indices], pools: Sequence[int], rng: np.random.Generator
-) -> list[Indices]:
+def distinct_partners(taken: Sequence[Indices], pools: Sequence[int], rng: np.random.Generator) -> list[Indices]:
     """For each pool, an index below its size for every row, unlike the row's `taken` and earlier ones.
 
     No pool may be smaller than the one before it, and all that is taken lies within the first.

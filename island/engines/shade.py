@@ -32,9 +32,7 @@ class ShadeOptions(PopulationOptions):
         if not self.shrink:
             self.refuse("without shrink = true", "final_population")
         elif self.population is not None and self.final_population > self.population:
-            raise ValueError(
-                f"final_population ({self.final_population}) is above population ({self.population})"
-            )
+            raise ValueError(f"final_population ({self.final_population}) is above population ({self.population})")
         return self
 
 

@@ -72,9 +72,7 @@ class GradientSearch(LocalSearch):
         with np.errstate(all="ignore"):
             if len(measured):
                 self._begin_lines(measured, points[measured], values[measured], results[count:])
-            return (
-                self._follow_lines(lines, points, values, tried[:count], results[:count]) if count else lines
-            )
+            return self._follow_lines(lines, points, values, tried[:count], results[:count]) if count else lines
 
     def _differences(self, centres: Array) -> Array:
         return np.where(centres + self.resolution > 1, -self.resolution, self.resolution)
@@ -99,9 +97,7 @@ class GradientSearch(LocalSearch):
             self.on_line[rows] = self.fresh[rows] = True
             self.converged[rows] = ~np.isfinite(length)
 
-    def _follow_lines(
-        self, rows: Indices, points: Array, values: Array, tried: Array, results: Array
-    ) -> Indices:
+    def _follow_lines(self, rows: Indices, points: Array, values: Array, tried: Array, results: Array) -> Indices:
         better = results < values[rows]
         points[rows[better]], values[rows[better]] = tried[better], results[better]
         start = self.origin_value[rows]
