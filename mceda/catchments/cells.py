@@ -62,7 +62,7 @@ def tidy(text: str) -> str:
     if not text.isascii():
         text = re.sub(r"[\u200b-\u200f\u2060]", "", unicodedata.normalize("NFKC", text))
         text = re.sub(r"[\u2010-\u2015\u2212]", "-", text)
-    return text.strip().removeprefix('="').strip("'\"‘’“”").strip()
+    return text.strip().removeprefix('="').strip("'\"\u2018\u2019\u201c\u201d").strip()
 
 
 def words(text: str) -> list[str]:

@@ -100,12 +100,11 @@ def _check_steps(cells: list[Cell], months: list[int]) -> None:
         month, expected = months[index], months[index - 1] + step
         if month == expected:
             continue
+        line_of = dict(zip(months[::-1], (cell.line for cell in cells[::-1]), strict=True))
         if month in months[:index]:
-            cause = (
-                f"{month_text(month)} is also on line {cells[months.index(month)].line}; keep one row a month"
-            )
+            cause = f"{month_text(month)} is also on line {line_of[month]}; keep one row a month"
         elif expected in months:
-            cause = f"{month_text(expected)} is on line {cells[months.index(expected)].line}; sort the rows by date"
+            cause = f"{month_text(expected)} is on line {line_of[expected]}; sort the rows by date"
         else:
             cause = f"there is a gap in the dates at {month_text(expected)}; add its row or correct the date"
         cell, before = cells[index], cells[index - 1]
@@ -115,13 +114,9 @@ def _check_steps(cells: list[Cell], months: list[int]) -> None:
 def _check_time_zone(cell: Cell, day: date) -> None:
     """East of Greenwich, midnight on the first of a month is the evening before in UTC."""
     time = _TIME.search(cell.text)
-    is_evening = (
-        time and 12 < int(time[1]) < 24 and ":59" not in time[0] and time[4] in ("Z", "UTC", "+00:00")
-    )
+    is_evening = time and 12 < int(time[1]) < 24 and ":59" not in time[0] and time[4] in ("Z", "UTC", "+00:00")
     if is_evening and day.day == calendar.monthrange(day.year, day.month)[1]:
-        raise fault(
-            cell.line, f"{shown(cell.text)} may be the next month in local time; write it like 1999-01"
-        )
+        raise fault(cell.line, f"{shown(cell.text)} may be the next month in local time; write it like 1999-01")
 
 
 def _readings(text: str) -> dict[str, date]:

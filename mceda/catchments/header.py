@@ -18,9 +18,7 @@ _NAMES = {
     ),
     "T": spellings("t temperature temp tmean tavg tas tair teplota temperatur temperatura"),
     "PET": spellings("pet pe etp eto et0 potentialevapotranspiration potentialevaporation potentialet"),
-    "R": spellings(
-        "r q runoff robs qobs discharge flow streamflow odtok průtok débit abfluss caudal écoulement"
-    ),
+    "R": spellings("r q runoff robs qobs discharge flow streamflow odtok průtok débit abfluss caudal écoulement"),
 }
 _QUALIFIERS = spellings("obs observed measured mean avg average monthly total sum air")
 _MEANINGS = {"date": "date", "P": "precipitation (P)", "T": "temperature (T)", "R": "runoff (R)"}
@@ -113,9 +111,7 @@ def settle(row: Row, chosen: dict[str, str], needed: list[str], notes: list[str]
 def _only(row: Row, quantity: str, columns: list[Column], notes: list[str]) -> Column:
     fix = f"--columns {quantity}=NAME"
     if not columns and quantity == "PET":
-        raise InputError(
-            f"there is no PET column; compute PET with --latitude DEGREES, or name one with {fix}"
-        )
+        raise InputError(f"there is no PET column; compute PET with --latitude DEGREES, or name one with {fix}")
     if not columns:
         raise fault(row.line, f"no column for the {_MEANINGS[quantity]}: {_listing(row)}; name it with {fix}")
     # The model's own symbol goes before other names: R before Q, and T before t.
@@ -133,9 +129,7 @@ def _only(row: Row, quantity: str, columns: list[Column], notes: list[str]) -> C
         raise fault(row.line, f"{shown(column.name)} has an unknown unit; use one of {known}")
     if len(columns) > 1 and quantity in UNITS:
         other = next(other for other in columns if other is not column)
-        notes.append(
-            f"{quantity} is the column {shown(column.name)}, not {shown(other.name)}; {fix} changes that"
-        )
+        notes.append(f"{quantity} is the column {shown(column.name)}, not {shown(other.name)}; {fix} changes that")
     return column
 
 

@@ -37,9 +37,9 @@ def native_layout(rows: list[Row], names: list[str], needed: list[str], notes: l
     if not data:
         raise InputError("there are no rows of data below the first date")
     if skipped:
-        for row, kind, found in ((rows[0], "rows", len(data)), (rows[1], "columns", len(data[0].cells))):
-            if int(row.cells[0]) != found:
-                raise fault(row.line, f"{row.cells[0]} {kind} are announced, but the file has {found}")
+        for row, kind, count in ((rows[0], "rows", len(data)), (rows[1], "columns", len(data[0].cells))):
+            if int(row.cells[0]) != count:
+                raise fault(row.line, f"{row.cells[0]} {kind} are announced, but the file has {count}")
     if not names and "PET" in needed:
         raise InputError(
             "BILAN's own format has the columns P, R, T, H, B and no PET; "
@@ -64,8 +64,6 @@ def _start(row: Row) -> tuple[int, float | None]:
     try:
         first = date(year, int(found["month"] or 11), int(found["day"] or 1))
     except ValueError:
-        raise fault(
-            row.line, f"{shown(found[0])} is not a date; write year month day, like 1999 1 1"
-        ) from None
+        raise fault(row.line, f"{shown(found[0])} is not a date; write year month day, like 1999 1 1") from None
     area = float((found["area"] or "0").replace(",", "."))
     return first.year * 12 + first.month - 1, area or None

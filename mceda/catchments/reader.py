@@ -32,6 +32,8 @@ _DESERT = 12.0
 class Catchment:
     options: dict[str, Any]
     """The data as `bilan_problem` takes them."""
+    first: str
+    last: str
     notes: list[str]
     """What was assumed in reading, for the user to check."""
 
@@ -47,12 +49,13 @@ def read_catchment(path: Path | str, hints: Hints) -> Catchment:
         series = _series(layout, hints, notes)
     except InputError as error:
         raise InputError(f"{path}{',' if str(error).startswith('line ') else ':'} {error}") from None
-    options: dict[str, Any] = {"start": month_text(min(layout.months))}
+    first, last = month_text(min(layout.months)), month_text(max(layout.months))
+    options: dict[str, Any] = {"start": first}
     for quantity, values in series.items():
         options[_KEYS[quantity]] = [None if np.isnan(value) else value for value in values.tolist()]
     if hints.latitude is not None:
         options["latitude"] = hints.latitude
-    return Catchment(options, notes)
+    return Catchment(options, first, last, notes)
 
 
 def _check_hints(hints: Hints) -> None:
@@ -66,17 +69,13 @@ def _check_hints(hints: Hints) -> None:
         raise InputError(f"--runoff-unit: {unknown('unit', hints.runoff_unit, UNITS['R'])}")
 
 
-def _layout(
-    source: bytes | str, hints: Hints, chosen: dict[str, str], names: list[str], notes: list[str]
-) -> Layout:
+def _layout(source: bytes | str, hints: Hints, chosen: dict[str, str], names: list[str], notes: list[str]) -> Layout:
     needed = ["P", "T", "R"] + (["PET"] if hints.latitude is None else [])
     if isinstance(source, bytes):
         grid = workbook_grid(source, hints.sheet, chosen)
     elif hints.sheet is not None:
         raise InputError("--sheet is for xlsx workbooks, and this is a text file")
-    elif is_native(list(islice((row for row in split(source, BLANKS) if not row.is_comment), 3))) and (
-        find_header(text_grid(source, chosen, 0).rows, chosen) is None
-    ):
+    elif _is_bilans_own(source, chosen):
         if chosen:
             raise InputError("BILAN's own format has no names; list the columns in order: --columns P,R,T")
         rows = [row for row in collect(split(source, BLANKS), BLANKS).rows if not row.is_comment]
@@ -84,6 +83,16 @@ def _layout(
     else:
         grid = text_grid(source, chosen, len(names))
     return table_layout(grid, _header(grid, chosen, names), chosen, needed, notes)
+
+
+def _is_bilans_own(text: str, chosen: dict[str, str]) -> bool:
+    """A year on the first line may also be a table's title."""
+    top = list(islice((row for row in split(text, BLANKS) if not row.is_comment), 3))
+    if not is_native(top):
+        return False
+    rows = text_grid(text, chosen, 0).rows
+    index = find_header(rows, chosen)
+    return index is None or rows[index].is_comment
 
 
 def _header(grid: Grid, chosen: dict[str, str], names: list[str]) -> Row:

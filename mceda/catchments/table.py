@@ -26,9 +26,7 @@ class Layout:
     area: float | None = None
 
 
-def table_layout(
-    grid: Grid, header: Row, chosen: dict[str, str], needed: list[str], notes: list[str]
-) -> Layout:
+def table_layout(grid: Grid, header: Row, chosen: dict[str, str], needed: list[str], notes: list[str]) -> Layout:
     below = [row for row in grid.rows if row.line > header.line and not row.is_comment]
     header = _aligned(header, below, grid.separator)
     columns = settle(header, chosen, ["date", *needed], notes)
@@ -91,9 +89,7 @@ def _is_summary(row: Row) -> bool:
     return not _SUMMARIES.isdisjoint(words(label))
 
 
-def _check_width(
-    row: Row, header: Row, columns: dict[str, Column], separator: str | None, notes: list[str]
-) -> None:
+def _check_width(row: Row, header: Row, columns: dict[str, Column], separator: str | None, notes: list[str]) -> None:
     """A cell too many or too few moves values into the wrong columns."""
     if separator is None:
         return

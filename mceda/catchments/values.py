@@ -12,9 +12,7 @@ from protocol.model import Array
 
 _MISSING = re.compile(r"|[#<]?n[./]?[ad][.>]?|-?nan|null|none|missing|-+|[?.*]|\\n", re.IGNORECASE)
 _PLAIN = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eEdD][+-]?[0-9]+)?")
-_GROUPED = re.compile(
-    r"[+-]?[1-9][0-9]{0,2}(?P<gap>[ ',.])[0-9]{3}((?P=gap)[0-9]{3})*((?!(?P=gap))[.,][0-9]+)?"
-)
+_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}(?P<gap>[ ',.])[0-9]{3}((?P=gap)[0-9]{3})*((?!(?P=gap))[.,][0-9]+)?")
 # 1,234 and 1.234 can each be a thousand or one.
 _TWO_WAYS = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _NINES = re.compile(r"9+(\.9+)?")
@@ -59,9 +57,7 @@ def _value(name: str, cell: Cell, marks: set[str], decimal: str | None) -> float
     if np.isnan(value) and name != "R":
         found = f" ({shown(cell.text)})" if cell.text else ""
         other_way = ", or compute PET with --latitude" if name == "PET" else ""
-        raise fault(
-            cell.line, f"{name} is missing{found}; only the runoff may have gaps, so fill it in{other_way}"
-        )
+        raise fault(cell.line, f"{name} is missing{found}; only R may have gaps, so fill it in{other_way}")
     return value
 
 

@@ -7,13 +7,14 @@ import numpy as np
 
 from island.problems.base import Problem
 from island.problems.bilan.criteria import CRITERIA
-from island.problems.bilan.model import BOUNDS, Bilan
+from island.problems.bilan.model import BOUNDS, CEILINGS, Bilan
 from island.problems.bilan.options import BilanOptions
 from protocol.errors import parse
 from protocol.model import Array
 
 # Rows are simulated in blocks of about this many numbers, which keeps the work in the processor's cache.
 _BLOCK = 32_000
+_CEILINGS = np.array(list(CEILINGS.values()))
 
 
 def bilan_problem(options: Mapping[str, Any]) -> Problem:
@@ -21,7 +22,7 @@ def bilan_problem(options: Mapping[str, Any]) -> Problem:
     checked = parse(BilanOptions, options)
     return Problem(
         _Fit(checked),
-        list((BOUNDS | checked.bounds).values()),
+        list(BOUNDS.values()),
         names=list(BOUNDS),
         maximize=CRITERIA[checked.criterion].maximize,
     )
@@ -38,10 +39,12 @@ class _Fit:
         np.empty(32 * _BLOCK)
 
     def __call__(self, parameters: Array) -> Array:
-        parameters = np.asarray(parameters, dtype=float)
+        """NaN for a row that has no physical meaning, which only a user's own bounds allow."""
+        meaningful = np.fmin(np.fmax(parameters, 0.0), _CEILINGS)
         values = np.empty(len(parameters))
         for first in range(0, len(parameters), self._rows):
             block = slice(first, first + self._rows)
-            runoff = self._model.simulate(parameters[block]).runoff
+            runoff = self._model.simulate(meaningful[block]).runoff
             values[block] = self._score(runoff.take(self._scored, axis=1))
+        values[(meaningful != parameters).any(axis=1)] = np.nan
         return values

@@ -24,8 +24,8 @@ BOUNDS = {
     "Mec": (0.0, 1.0),
     "Grd": (0.0, 1.0),
 }
-SHARES = ("Soc", "Wic", "Mec", "Grd")
-"""The parameters that mean nothing above 1."""
+CEILINGS = dict.fromkeys(BOUNDS, 1e6) | dict.fromkeys(("Soc", "Wic", "Mec", "Grd"), 1.0)
+"""Users' own bounds must lie between 0 and these. The last four parameters are shares."""
 
 _DGW_AND_DGM = slice(1, 4, 2)
 _FIRST_GROUNDWATER = 50.0

@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 from pydantic import Field, field_validator, model_validator
 
 from island.problems.bilan.criteria import CRITERIA
-from island.problems.bilan.model import BOUNDS, SHARES
 from island.problems.bilan.pet import oudin
 from protocol.errors import Table, unknown
 from protocol.job import Number
@@ -17,7 +16,6 @@ MAX_MONTHS = 12_000
 MAX_DEPTH = 20_000.0
 """In mm a month: twice the wettest month on record."""
 MAX_DEGREES = 70.0
-_MAX_BOUND = 1e6
 
 Month = Annotated[str, Field(pattern=r"^[0-9]{4}-(0[1-9]|1[0-2])$")]
 Period = tuple[Month, Month]
@@ -39,8 +37,6 @@ class BilanOptions(Table):
     calibration: Period | None = None
     """The first and the last month. None is every month outside the validation period."""
     validation: Period | None = None
-    bounds: dict[str, tuple[Number, Number]] = Field(default_factory=dict)
-    """Only those that differ from the model's own."""
 
     @property
     def months(self) -> NDArray[np.datetime64]:
@@ -82,19 +78,6 @@ class BilanOptions(Table):
             raise ValueError(unknown("criterion", name, CRITERIA))
         return name.lower()
 
-    @field_validator("bounds")
-    @classmethod
-    def _check_bounds(cls, bounds: dict[str, tuple[float, float]]) -> dict[str, tuple[float, float]]:
-        for name, (low, high) in bounds.items():
-            if name not in BOUNDS:
-                raise ValueError(unknown("parameter", name, BOUNDS))
-            if low > high:
-                raise ValueError(f"{name}: low ({low:g}) is above high ({high:g})")
-            most = 1 if name in SHARES else _MAX_BOUND
-            if low < 0 or high > most:
-                raise ValueError(f"{name} must stay between 0 and {most:,.0f}, not {low:g} and {high:g}")
-        return bounds
-
     @model_validator(mode="after")
     def _check_series(self) -> Self:
         if (self.pet is None) == (self.latitude is None):
@@ -116,9 +99,8 @@ class BilanOptions(Table):
             if first > last:
                 raise ValueError(f"the {name} period ends ({last}) before it starts ({first})")
             if np.datetime64(first) < months[0] or np.datetime64(last) > months[-1]:
-                raise ValueError(
-                    f"the {name} period, {first} to {last}, reaches outside the data, {months[0]} to {months[-1]}"
-                )
+                data = f"{months[0]} to {months[-1]}"
+                raise ValueError(f"the {name} period, {first} to {last}, reaches outside the data, {data}")
         periods = self.periods()
         both = months[periods["calibration"] & periods["validation"]]
         if len(both):
