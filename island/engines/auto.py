@@ -1,0 +1,164 @@
+"""The default engine: adaptive copula searches, helped by a descent, an axis sweep and differential evolution."""
+
+import copy
+import dataclasses
+import math
+
+import numpy as np
+
+from island.engines import plan
+from island.engines.base import Setting, State
+from island.engines.restarting import Restarting, RestartOptions
+from island.engines.searches.base import MOST_NUMBERS, PENALTY, Search, Shape
+from island.engines.searches.descent import Descent
+from island.engines.searches.differential import Differential
+from island.engines.searches.gaussian import Gaussian, usual_population
+from island.engines.searches.guided import MOST_GUIDED, Guided
+from island.engines.searches.sweep import Sweep
+from protocol.model import Array
+
+# A descent and a sweep both hold several arrays of dimension² numbers.
+_MOST_PROBED = 1000
+
+
+class AutoOptions(RestartOptions):
+    descent: bool = True
+    sweep: bool = True
+    evolution: bool = True
+    surrogate: bool = True
+
+
+class Auto(Restarting[AutoOptions]):
+    """`plan` says which move comes next; this class sizes each move by the dimension and the budget left.
+
+    >>> import mceda
+    >>> result = mceda.minimize(lambda x: (x**2).sum(), [(-5, 3)] * 4, budget=200, seed=1)
+    >>> result.fun < 1e-12
+    True
+    """
+
+    options_type = AutoOptions
+    kinds = (Gaussian, Guided, Descent, Sweep, Differential)
+
+    def __init__(self, setting: Setting, options: AutoOptions, rng: np.random.Generator) -> None:
+        super().__init__(setting, options, rng)
+        self.plan = plan.Plan.opening(setting)
+        self.paused: Search | None = None
+
+    @classmethod
+    def default_islands(cls, dimension: int, budget: int, workers: int) -> int:
+        if budget < plan.LONG * dimension:
+            return 1
+        # More islands divide the budget and more evaluators do not, so many workers get few islands.
+        return 4 if budget >= 4 * plan.LONG * dimension and workers < 8 else 2
+
+    def tell(self, points: Array, values: Array) -> None:
+        super().tell(points, values)
+        if self.move == "glance" and self.search is not None:
+            # Enough to start the descent from a fair point. If that ends in a local minimum, this search goes on.
+            enough = min(10 * self.setting.dimension, 0.15 * (self.spent + self.remaining))
+            if self.search.spent >= enough and not self.search.done and self.atlas.value < PENALTY:
+                self.paused = copy.copy(self.search)
+                self.search.done = True
+
+    def review(self, search: Search) -> None:
+        super().review(search)
+        won = self.set_record(search)
+        self.plan.account(self.move, search.spent, won)
+        if isinstance(search, Descent) and won:
+            if search.spent >= min(search.allowance, 150 * self.setting.dimension):
+                self.plan.agenda.insert(0, "follow")
+            elif search.gains:
+                self.atlas.exhaust(np.append(search.best, search.value))
+        elif isinstance(search, Differential) or (isinstance(search, Sweep) and won and search.is_complete):
+            self.plan.agenda.insert(0, "refine")
+
+    def next_search(self) -> Search:
+        barred = self._barred()
+        shares = plan.shares(self.setting, self.spent + self.remaining, barred)
+        self.plan.agenda = [move for move in self.plan.agenda if move not in barred]
+        self.move = self.plan.agenda.pop(0) if self.plan.agenda else self.plan.choose(shares)
+        dimension, atlas, last = self.setting.dimension, self.atlas, self.search
+        usual, doubling = usual_population(dimension), 2 ** min(self.plan.tries.get(self.move, 0), 10)
+        match self.move:
+            case "glance":
+                return self.gaussian(self.fresh(0.2), min(2.5 * usual, max(usual, self.remaining / dimension / 20)))
+            case "resume" if self.paused is not None:
+                resumed, self.paused = self.paused, None
+                return resumed
+            case "polish":
+                return self._descent(atlas.best, atlas.value, 0.1)
+            case "descent":
+                start = atlas.fresh_start(self.rng)
+                if self.plan.tries.get("descent", 0) % 2:
+                    # Every other start keeps about half of the best point, as iterated local search does.
+                    start = np.where(self.rng.permutation(dimension) % 2, atlas.best, start)
+                return self._descent(start, math.inf, 0.1)
+            case "refine" if last is not None:
+                return self._descent(last.best, last.value, 0.003)
+            case "follow" if last is not None:
+                return self.gaussian(last.shape(), usual)
+            case "separate":
+                return self._sweep(120, doubtful=True)
+            case "sweep":
+                depth = min(150, (self.spent + self.remaining) / dimension / 16)
+                return self._sweep(depth * 2 ** self.rng.uniform(-1, 1.3), doubtful=False)
+            case "wide":
+                return self.gaussian(self.fresh(0.25), 20 * dimension * doubling)
+            case "near":
+                return self.near()
+            case "evolution":
+                share = shares["evolution"] * (self.spent + self.remaining)
+                allowance = int(min(self.remaining, share, 5000 * dimension * doubling))
+                size = min(
+                    18 * dimension,
+                    max(5 * dimension, allowance // 750),
+                    allowance // 200,
+                    MOST_NUMBERS // 4 // dimension,
+                )
+                return Differential.start(dimension, max(20, size), allowance, self.context)
+            case _:
+                return self.gaussian(self.fresh(0.2 * 10 ** -self.rng.random()), 2 * usual)
+
+    def gaussian(self, shape: Shape, population: float) -> Gaussian:
+        search = super().gaussian(shape, population)
+        # Where evaluations are scarce, spend time to save them; where they are plenty, save time.
+        if plan.is_long(self.setting, self.spent + self.remaining):
+            search.distribution.patience = 0.25
+        elif self.options.surrogate and self.setting.dimension <= MOST_GUIDED:
+            return Guided.start(shape, search.population, self.diagonal)
+        return search
+
+    def state(self) -> State:
+        return super().state() | {"plan": dataclasses.asdict(self.plan), "paused": self.save(self.paused)}
+
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        state = copy.deepcopy({name: state[name] for name in ("plan", "paused")})
+        self.plan = plan.Plan(**state["plan"])
+        self.paused = self.load(state["paused"])
+
+    def _barred(self) -> set[str]:
+        """The moves that are switched off, or that cannot pay with the budget that is left."""
+        dimension, steps = self.setting.dimension, self.setting.steps
+        barred = set() if self.paused is not None or self.search is None else {"resume"}
+        can_probe = dimension <= _MOST_PROBED and (self.search is None or self.atlas.value < PENALTY)
+        continuous = dimension if steps is None else int((steps == 0).sum())
+        if not (self.options.descent and can_probe and 0 < 2 * continuous < self.remaining):
+            barred |= {"polish", "descent", "refine"}
+        if not (self.options.sweep and can_probe and self.remaining >= 24 * dimension):
+            barred |= {"separate", "sweep"}
+        total = (self.spent + self.remaining) * min(self.setting.islands, 4)
+        if not (self.options.evolution and total >= 2 * plan.LONG * dimension and self.remaining > 200 * dimension):
+            barred.add("evolution")
+        return barred
+
+    def _descent(self, point: Array, value: float, reach: float) -> Descent:
+        allowance = int(max(0.5 * self.remaining, 100 * self.setting.dimension))
+        return Descent.start(point, value, reach, allowance, self.setting.steps)
+
+    def _sweep(self, depth: float, doubtful: bool) -> Sweep:
+        depth = min(depth, self.remaining / self.setting.dimension / 2)
+        if self.setting.steps is not None and self.setting.steps.all():
+            depth = min(depth, 2 / self.setting.steps.min())
+        return Sweep.start(self.atlas.best, self.atlas.value, max(2, int(depth)), doubtful)

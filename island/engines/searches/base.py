@@ -1,0 +1,79 @@
+"""What every search is. Its fields are its whole state, and their names are part of the run folder's format."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from protocol.model import Array
+
+Shape = tuple[Array, Array, Array | None]
+"""μ, σ and R."""
+
+MOST_CORRELATED = 200
+"""Above this dimension, R takes too long to factorise and too many evaluations to learn."""
+MOST_NUMBERS = 2_000_000
+"""In one generation, unless the user asks for more."""
+PENALTY = 1e110
+"""Values above this stand for a broken constraint or a failure: they can be ranked, but not subtracted."""
+
+
+@dataclass(slots=True)
+class Context:
+    """What a search may know of the world around it."""
+
+    rng: np.random.Generator
+    steps: Array | None
+    evaluators: int
+    remaining: int = 0
+    rival: float = math.inf
+    """A search that is clearly settling above this value should give up."""
+
+    def whole_rounds(self, count: int) -> int:
+        """The least generation of `count` points or more that keeps every evaluator busy."""
+        return count + -count % self.evaluators
+
+
+@dataclass(kw_only=True)
+class Search(ABC):
+    kind: ClassVar[str]
+
+    best: Array
+    value: float = math.inf
+    """The value at `best`."""
+    spent: int = 0
+    done: bool = False
+
+    @abstractmethod
+    def ask(self, context: Context) -> Array:
+        """The next points. After a restore it may be called again without a `tell` between."""
+
+    @abstractmethod
+    def tell(self, points: Array, values: Array, context: Context) -> None:
+        """Learn from the points last asked for, and set `done` when there is no use in going on."""
+
+    @abstractmethod
+    def shape(self) -> Shape:
+        """Where the search is looking."""
+
+    def offer(self, points: Array, values: Array) -> None:  # noqa: B027
+        """Use points that were not asked for, if this kind of search can."""
+
+    def keep_best(self, points: Array, values: Array) -> None:
+        index = values.argmin()
+        if values[index] < self.value:
+            self.best, self.value = points[index].copy(), float(values[index])
+
+
+def rounding(value: float) -> float:
+    """Differences from `value` that are smaller than this may be rounding errors."""
+    return 4 * math.ulp(value) if math.isfinite(value) else 0.0
+
+
+def split_covariance(covariance: Array) -> tuple[Array, Array]:
+    """σ and R."""
+    sigma = np.sqrt(covariance.diagonal())
+    correlation = covariance / sigma / sigma[:, None]
+    return sigma, (correlation + correlation.T) / 2
