@@ -1,0 +1,46 @@
+"""What the scripts share that turn a finished study into the tables of docs/papers."""
+
+import argparse
+import csv
+import sys
+from collections import Counter
+from pathlib import Path
+
+from mceda.studies.folder import read_results
+from mceda.studies.statistics import verdicts
+from protocol.errors import InputError
+
+HERE = Path(__file__).resolve().parent
+SHARED = HERE.parents[1] / "shared"
+
+
+def table(header, rows):
+    for row in (header, ["---"] * len(header), *rows):
+        print("| " + " | ".join(f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row) + " |")
+    print()
+
+
+def shared_rows(relative):
+    path = SHARED / relative
+    if not path.exists():
+        print(f"skipped a table: ../shared/{relative} is not on this machine\n", file=sys.stderr)
+        return []
+    return list(csv.DictReader(path.read_text(encoding="utf-8").splitlines()))
+
+
+def against(samples, reference):
+    """For each other configuration, the problems on which it is better / not different / worse."""
+    counts = {name: Counter(each.values()) for name, each in verdicts(samples, reference).items()}
+    return {reference: ""} | {name: f"{count[1]} / {count[0]} / {count[-1]}" for name, count in counts.items()}
+
+
+def main(studies, description):
+    """Hand the runs in benchmarks/scratch/NAME to the function that `studies` has for the NAME on the command line."""
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("study", choices=studies)
+    study = parser.parse_args().study
+    try:
+        runs = read_results([HERE / "scratch" / study])
+    except InputError as error:
+        sys.exit(f"{error}; run the study first (see --help)")
+    studies[study](runs)
