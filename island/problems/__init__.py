@@ -2,7 +2,7 @@
 
 import pkgutil
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from island.problems.base import Problem
@@ -39,8 +39,8 @@ def builtin(name: str, dimension: int | None = None, options: Mapping[str, Any] 
         raise InputError(_no_such_problem(name))
     if dimension is None:
         raise InputError(f"dimension: is missing; {name} needs one, such as dimension = 10")
-    problem = pkgutil.resolve_name(f"island.problems.{suite}:{suite}_problem")(name, dimension, given)
-    return problem
+    family: Callable[..., Problem] = pkgutil.resolve_name(f"island.problems.{suite}:{suite}_problem")
+    return family(name, dimension, given)
 
 
 def _no_such_problem(name: str) -> str:

@@ -31,7 +31,9 @@ class Samples:
             problem for problem in self.problems if all((problem, name) in self.runs for name in self.configurations)
         ]
         """The problems that every configuration has run. Only these enter the tests."""
-        self.values = {cell: np.array([self.curve(run)[1][-1] for run in runs]) for cell, runs in self.runs.items()}
+        self.values: dict[tuple[str, str], Array] = {
+            cell: np.array([self.curve(run)[1][-1] for run in runs]) for cell, runs in self.runs.items()
+        }
         """In the user's sign. A run without one successful evaluation is infinitely bad."""
 
     def sign(self, problem: str) -> float:

@@ -58,7 +58,7 @@ class Sheet:
         return "\n".join([f"% {self.title}. {_escaped(self.caption)}", *body, r"\end{tabular}", ""])
 
     def _texts(self) -> list[list[str]]:
-        return [[_text(cell) for cell in row] for row in (self.header, *self.rows)]
+        return [self.header, *([_text(cell) for cell in row] for row in self.rows)]
 
     def _numeric(self) -> list[bool]:
         return [not any(isinstance(row[index], str) for row in self.rows) for index in range(len(self.header))]

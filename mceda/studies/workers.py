@@ -1,5 +1,6 @@
 """Where a study's runs are made: in this process, on a pool of processes, or on Dask."""
 
+import importlib
 import os
 import pickle
 import queue
@@ -96,18 +97,18 @@ def main() -> None:
 
 def run_on_dask(cells: Sequence[Cell], address: str) -> Outcomes:
     try:
-        from distributed import Client, KilledWorker, as_completed
+        distributed = importlib.import_module("distributed")
     except ImportError:
         raise InputError("--dask: needs Dask: pip install 'mceda[dask]'") from None
     try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"--dask: no scheduler at {address}: {error}") from None
     with client:
         futures = [client.submit(run_cell, cell, pure=False, priority=-cell.repeat) for cell in cells]
         try:
-            for future in as_completed(futures, loop=client.loop):
+            for future in distributed.as_completed(futures, loop=client.loop):
                 yield future.result()
                 future.release()
-        except (KilledWorker, CancelledError, OSError) as error:
+        except (distributed.KilledWorker, CancelledError, OSError) as error:
             raise RunError(f"Dask lost a run: {error}; the same command carries on") from None
