@@ -6,6 +6,9 @@ from protocol.model import Array
 
 # Eigenvalues clipped to nearly 0 would confine all later generations to a subspace.
 _LEAST_EIGENVALUE = 1e-3
+# From here on the estimate is mostly noise. Shrinking it then searches better, and spares the eigenvalues.
+_MANY_DIMENSIONS = 50
+_SHARES = (31 / 32, 3 / 4, 1 / 2, 1 / 4, 1 / 8)
 # How many signs are held at once. It bounds the memory, and float32 counts this far exactly.
 _BLOCK = 1 << 21
 
@@ -43,13 +46,34 @@ def from_pearson(points: Array) -> Array:
 
 def factorise(estimate: Array) -> tuple[Array, Array]:
     """A valid correlation matrix R, the estimate itself if it is one, and a factor F with F Fᵀ = R."""
-    try:
-        return estimate, np.linalg.cholesky(estimate)
-    except np.linalg.LinAlgError:
-        eigenvalues, axes = np.linalg.eigh(estimate)
+    if (factor := _cholesky(estimate)) is not None:
+        return estimate, factor
+    return _shrunk(estimate) if len(estimate) >= _MANY_DIMENSIONS else _reflected(estimate)
+
+
+def _reflected(estimate: Array) -> tuple[Array, Array]:
+    """With the absolute values of its eigenvalues, and a unit diagonal again."""
+    eigenvalues, axes = np.linalg.eigh(estimate)
     factor = axes * np.sqrt(np.maximum(np.abs(eigenvalues), _LEAST_EIGENVALUE))
     factor /= np.sqrt(np.einsum("ij,ij->i", factor, factor))[:, None]
     return factor @ factor.T, factor
+
+
+def _shrunk(estimate: Array) -> tuple[Array, Array]:
+    """Moved towards the identity until it is positive definite."""
+    for share in _SHARES:
+        shrunk = share * estimate
+        shrunk.flat[:: len(shrunk) + 1] = 1.0
+        if (factor := _cholesky(shrunk)) is not None:
+            return shrunk, factor
+    return np.eye(len(estimate)), np.eye(len(estimate))
+
+
+def _cholesky(matrix: Array) -> Array | None:
+    try:
+        return np.asarray(np.linalg.cholesky(matrix), dtype=np.float64)
+    except np.linalg.LinAlgError:
+        return None
 
 
 def _normalised(products: Array) -> Array:
