@@ -94,5 +94,5 @@ class Server:
                     member.host,
                     member.account.held,
                 )
-            else:
-                log.info("island %d on %s: %s", island, member.host, member.state)
+            elif self.coordinator.run.reason is None:
+                log.info("island %d on %s has %s", island, member.host, "left" if member.state == "left" else "joined")

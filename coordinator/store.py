@@ -170,6 +170,3 @@ def lock_folder(folder: Path) -> sqlite3.Connection:
                 f"{folder} is in use by another mceda process" if busy else f"cannot lock {folder}: {error}"
             ) from None
     return lock
-
-
-_lock = lock_folder

@@ -115,6 +115,3 @@ def as_numbers(returned: Any, count: int) -> Array:
     if array.size != count or max(array.shape, default=1) != count:
         raise Failure(f"the objective must return {wanted}, but returned an array of shape {array.shape}")
     return array.astype(float).ravel()
-
-
-_numbers = as_numbers

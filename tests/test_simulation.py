@@ -1,0 +1,55 @@
+"""The three promises: never past the budget, no acknowledged result lost, and every run ends."""
+
+import pytest
+from simulation import BrokenPromise, World
+
+from coordinator.machine import Coordinator
+
+
+@pytest.mark.parametrize("first", range(0, 1000, 100))
+def test_the_promises_hold_in_a_hundred_worlds(first, tmp_path):
+    written_off = 0
+    for seed in range(first, first + 100):
+        world = World(seed, tmp_path / str(seed))
+        try:
+            ended = world.run()
+        except BrokenPromise as error:
+            pytest.fail(f"seed {seed}: {error}")
+        nfev, lost = ended.ledger.spent, ended.lost
+        assert nfev <= world.calls <= nfev + lost, seed
+        if ended.run.reason == "budget":
+            assert nfev + lost + ended.ledger.free == world.job.budget, seed
+            assert ended.ledger.free == 0 or world.mishaps or world.loss or world.delay > 1, seed
+        else:
+            assert (ended.run.reason, ended.nfail) == ("failed", nfev), seed
+        assert sum(member.recorded for member in ended.state.members.values()) == nfev, seed
+        written_off += lost
+    assert written_off > 0, "these worlds were too kind to show anything"
+
+
+def first_broken_promise(folder):
+    for seed in range(300):
+        try:
+            World(seed, folder / str(seed)).run()
+        except BrokenPromise as error:
+            return str(error)
+    return "none"
+
+
+def test_it_catches_a_ledger_that_grants_a_lost_lease_again(tmp_path, monkeypatch):
+    lose = Coordinator.lose
+
+    def lose_and_reclaim(coordinator, member):
+        lose(coordinator, member)
+        coordinator.ledger.held -= member.account.held
+
+    monkeypatch.setattr(Coordinator, "lose", lose_and_reclaim)
+    assert "calls on a budget of" in first_broken_promise(tmp_path)
+
+
+def test_it_catches_a_coordinator_that_answers_before_it_saves(tmp_path, monkeypatch):
+    def answer_first(world):
+        return lambda outgoing: world._answer([each for each in outgoing if each[1]]), world._save
+
+    monkeypatch.setattr(World, "order_of_saving_and_sending", answer_first)
+    assert first_broken_promise(tmp_path) != "none"
