@@ -1,20 +1,19 @@
 """The read-only HTTP side of a coordinator, in a thread of its own."""
 
+import os
+import selectors
 import socket
 import threading
 from collections.abc import Sequence
+from functools import partial
 from typing import Self
-
-import uvicorn
-from starlette.applications import Starlette
-from starlette.requests import Request
-from starlette.responses import JSONResponse, Response
-from starlette.routing import Route
 
 from coordinator.server import Server
 from coordinator.status import status_of
 from protocol.addresses import Address
 from protocol.errors import InputError
+
+_CLOSING_SECONDS = 0.2
 
 
 class Page:
@@ -24,21 +23,26 @@ class Page:
         """With a `token`, every request must bring it. `hosts` are further names that it may be reached by."""
         family = socket.AF_INET6 if address.is_ipv6 else socket.AF_INET
         try:
-            self._socket = socket.create_server(address, family=family)
-        except OSError as error:
-            raise InputError(f"cannot serve the page on {address}: {error.strerror}") from None
+            self._socket = socket.create_server(address if address.is_ipv6 else address.resolved(), family=family)
+        except (OSError, UnicodeError) as error:
+            number = getattr(error, "errno", None) or 0
+            cause = os.strerror(number) if number > 0 else "no such host"
+            raise InputError(f"cannot serve the page on {address}: {cause}") from None
         self.address = Address(address.host, self._socket.getsockname()[1])
         self.token = token
-        self._running: tuple[uvicorn.Server, threading.Thread] | None = None
+        self._hosts = (address.host, *hosts)
+        self._running: tuple[threading.Thread, socket.socket] | None = None
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._running is not None:
-            self._running[0].should_exit = self._running[0].force_exit = True
-            self._running[1].join(1.0)
-        self._socket.close()
+        if self._running is None:
+            self._socket.close()
+        else:
+            thread, keep_going = self._running
+            keep_going.close()
+            thread.join(_CLOSING_SECONDS)
 
     @property
     def url(self) -> str:
@@ -46,11 +50,20 @@ class Page:
         return f"http://{self.address.from_here()}/"
 
     def start(self, server: Server) -> None:
-        def status(request: Request) -> Response:
-            with server.lock:
-                return JSONResponse(status_of(server.coordinator))
+        keep_going, until = socket.socketpair()
+        thread = threading.Thread(target=self._serve, args=(server, until), name="page", daemon=True)
+        self._running = thread, keep_going
+        thread.start()
 
-        app = Starlette(routes=[Route("/api/status", status)])
-        web = uvicorn.Server(uvicorn.Config(app, log_config=None, access_log=False, lifespan="off"))
-        self._running = web, threading.Thread(target=web.run, args=([self._socket],), daemon=True)
-        self._running[1].start()
+    def _serve(self, server: Server, until: socket.socket) -> None:
+        with self._socket, until:
+            # Importing the web server waits for the first visitor, so a run that nobody watches pays nothing.
+            with selectors.DefaultSelector() as selector:
+                selector.register(self._socket, selectors.EVENT_READ)
+                selector.register(until, selectors.EVENT_READ)
+                if any(key.fileobj is until for key, _ in selector.select()):
+                    return
+            from coordinator.http_server import HttpServer
+
+            read = partial(status_of, server.coordinator, server.lock)
+            HttpServer(read, self.token, self._hosts, until).run([self._socket])

@@ -1,0 +1,1 @@
+"""A run's status from outside its coordinator: where to get it, and how it reads in a terminal."""
