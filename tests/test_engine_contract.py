@@ -1,12 +1,14 @@
 """What island/engines/base.py promises, checked on every engine and its main variants."""
 
+import doctest
+import sys
 import tracemalloc
 
 import numpy as np
 import pytest
 from engine_driver import build, generation, run, sphere
 
-from island.engines import ENGINES, create_engine
+from island.engines import ENGINES, create_engine, engine_type
 from island.engines.base import Setting
 from mceda import minimize
 from protocol.errors import InputError
@@ -288,3 +290,10 @@ def test_all_engines_share_a_ring():
     )
     assert result.nfev == 8000
     assert result.fun < 1e-4
+
+
+@every_engine
+def test_the_example_in_the_docstring_runs(name):
+    failed, tried = doctest.testmod(sys.modules[engine_type(name).__module__])
+    assert tried
+    assert not failed

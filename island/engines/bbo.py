@@ -64,7 +64,10 @@ class BboOptions(PopulationOptions):
 class Bbo(PopulationEngine[BboOptions]):
     """Migration, then mutation; the elite of the old generation displace the worst of the new.
 
-    >>> mceda.minimize(fun, bounds, engine="bbo", options={"preset": "bbosga"})  # doctest: +SKIP
+    >>> import mceda
+    >>> settings = dict(engine="bbo", options={"preset": "bbosga"}, budget=5000, seed=1)
+    >>> mceda.minimize(lambda x: (x**2).sum(), [(-5, 3)] * 3, **settings).fun < 1e-3
+    True
     """
 
     options_type = BboOptions

@@ -27,7 +27,10 @@ class BinarySearch(PopulationEngine[BsOptions]):
 
     The population holds each search's base: the best point of its last successful sweep.
 
-    >>> mceda.minimize(fun, bounds, engine="bs", x0=guess)  # doctest: +SKIP
+    >>> import mceda
+    >>> settings = dict(engine="bs", x0=[1, 2, -1], budget=500, seed=1)
+    >>> mceda.minimize(lambda x: (x**2).sum(), [(-5, 3)] * 3, **settings).fun < 1e-3
+    True
     """
 
     options_type = BsOptions

@@ -64,7 +64,10 @@ class CeaOptions(PopulationOptions):
 class Cea(PopulationEngine[CeaOptions]):
     """A generation takes many batches: the newborn, then the local searches of all individuals in lock-step.
 
-    >>> mceda.minimize(fun, bounds, engine="cea", options={"iterations": 20})  # doctest: +SKIP
+    >>> import mceda
+    >>> settings = dict(engine="cea", options={"iterations": 20}, budget=500, seed=1)
+    >>> mceda.minimize(lambda x: (x**2).sum(), [(-5, 3)] * 3, **settings).fun < 1e-9
+    True
     """
 
     options_type = CeaOptions

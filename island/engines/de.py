@@ -42,7 +42,10 @@ class DeOptions(PopulationOptions):
 class DifferentialEvolution(PopulationEngine[DeOptions]):
     """Each individual makes one trial a generation, and gives way to it unless the trial is worse.
 
-    >>> mceda.minimize(fun, bounds, engine="de", options={"adaptation": "jade"})  # doctest: +SKIP
+    >>> import mceda
+    >>> settings = dict(engine="de", options={"adaptation": "jade"}, budget=3000, seed=1)
+    >>> mceda.minimize(lambda x: (x**2).sum(), [(-5, 3)] * 3, **settings).fun < 1e-9
+    True
     """
 
     options_type = DeOptions

@@ -26,7 +26,10 @@ class ScdeOptions(PopulationOptions):
 class Scde(PopulationEngine[ScdeOptions]):
     """The ranked population is dealt out to complexes, which evolve side by side until the next deal.
 
-    >>> mceda.minimize(fun, bounds, engine="scde", options={"complexes": 8})  # doctest: +SKIP
+    >>> import mceda
+    >>> settings = dict(engine="scde", options={"complexes": 2}, budget=2000, seed=1)
+    >>> mceda.minimize(lambda x: (x**2).sum(), [(-5, 3)] * 3, **settings).fun < 1e-9
+    True
     """
 
     options_type = ScdeOptions

@@ -39,7 +39,10 @@ class ShadeOptions(PopulationOptions):
 class Shade(PopulationEngine[ShadeOptions]):
     """DE/current-to-pbest/1/bin that draws F and CR around a memory of their successful means.
 
-    >>> mceda.minimize(fun, bounds, engine="shade", options={"shrink": True})  # doctest: +SKIP
+    >>> import mceda
+    >>> settings = dict(engine="shade", options={"shrink": True}, budget=3000, seed=1)
+    >>> mceda.minimize(lambda x: (x**2).sum(), [(-5, 3)] * 3, **settings).fun < 1e-9
+    True
     """
 
     options_type = ShadeOptions
