@@ -63,13 +63,15 @@ def decode(content: bytes, path: Path | str) -> str:
         if marked:
             line = content[: error.start].decode(encoding).count("\n") + 1
             raise InputError(f"{path}, line {line}: not valid {encoding}; save it again as UTF-8") from None
-        text = _decode_legacy(content)
+        text = _decode_mixed(content) or _decode_legacy(content)
     # Files that were joined have marks in the middle, and DOS ends a file with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a")
-    if _CONTROL.search(text):
-        raise InputError(f"{path} is not a text file")
     # \r\r\n is what a program on Windows leaves when it translates \r\n once more.
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if control := _CONTROL.search(text):
+        line = text.count("\n", 0, control.start()) + 1
+        raise InputError(f"{path} is not a text file: line {line} has the control character {control[0]!r}")
+    return text
 
 
 def _wide_encoding(content: bytes) -> str | None:
@@ -85,6 +87,14 @@ def _wide_encoding(content: bytes) -> str | None:
     if max(even, odd) < len(sample) / 8:
         return None
     return "utf-16-le" if odd > even else "utf-16-be"
+
+
+def _decode_mixed(content: bytes) -> str | None:
+    """UTF-8 into which an older editor has put a few bytes of its own. None if they are more than a few."""
+    text = content.decode("utf-8", errors="replace")
+    strays = text.count("\ufffd")
+    outside_ascii = len(text) - len(text.encode("ascii", errors="ignore"))
+    return text if 4 * strays <= outside_ascii else None
 
 
 def _decode_legacy(content: bytes) -> str:

@@ -32,7 +32,7 @@ _NAMES = [
 ]
 _FILLER = re.compile(r"st|nd|rd|th|er|de|of|m|(mon|tue|wed|thu|fri|sat|sun)([a-z]*day)?|[年月日]")
 _TIME = re.compile(r"[T ]\s*([0-9]{1,2}):[0-9]{2}(:[0-9.]+)?( ?[AP]M)? ?(Z|UTC|[A-Z]{3,4}|[+-][0-9:]{2,5})?$")
-_COMPACT = re.compile(r"([0-9]{4})([0-9]{2})(?:([0-9]{2})(?:T?[0-9]{4,6})?)?(?:\.0+)?")
+_COMPACT = re.compile(r"([1-9][0-9]{3})([0-9]{2})(?:([0-9]{2})(?:T?[0-9]{4,6})?)?(?:\.0+)?")
 _SERIAL = re.compile(r"[0-9]{3,5}|[0-9]{5}[.,][0-9]+")
 _EXCEL_DAY_ZERO = date(1899, 12, 30)
 _ORDERS = ("dmy", "mdy", "ymd")
@@ -54,7 +54,7 @@ def consecutive_months(cells: list[Cell], notes: list[str]) -> list[int]:
     for cell, reading in zip(cells, readings, strict=True):
         if not reading:
             found = f"{shown(cell.text)} is not a date" if cell.text else "the date is missing"
-            raise fault(cell.line, f"{found}; write it like 1999-01 or 1999-01-31")
+            raise fault(cell.line, f"{found}; write it like 1999-01 or 1999-01-31, or remove a row that is no month")
         _check_time_zone(cell, next(iter(reading.values())))
     choices = [[each.get(order) or next(iter(each.values())) for each in readings] for order in _ORDERS]
     runs = sorted(([day.year * 12 + day.month - 1 for day in days] for days in choices), key=_monthly_steps)
@@ -106,7 +106,8 @@ def _check_steps(cells: list[Cell], months: list[int]) -> None:
         elif expected in months:
             cause = f"{month_text(expected)} is on line {line_of[expected]}; sort the rows by date"
         else:
-            cause = f"there is a gap in the dates at {month_text(expected)}; add its row or correct the date"
+            fix = "give calendar years, not water years" if month - expected == 12 else "correct the date"
+            cause = f"there is a gap in the dates at {month_text(expected)}; add its row or {fix}"
         cell, before = cells[index], cells[index - 1]
         raise fault(cell.line, f"{shown(cell.text)} follows {shown(before.text)}: {cause}")
 

@@ -58,6 +58,24 @@ def collect(rows: Iterable[Row], separator: str | None) -> Grid:
     return Grid(kept, separator)
 
 
+def without_empty_end(text: str) -> str:
+    """A spreadsheet exports every row that was ever formatted, which may be a million."""
+    end = text.find("\n", len(text.rstrip('\n"' + "".join(_SEPARATORS))))
+    text = text if end < 0 else text[: end + 1]
+    if text.count("\n") > MAX_ROWS:
+        raise too_many_rows()
+    return text
+
+
+def unpacked(grid: Grid, chosen: dict[str, str], width: int) -> Grid:
+    """A spreadsheet that expects another separator puts each line of a CSV file into one cell."""
+    if any(any(row.cells[1:]) for row in grid.rows):
+        return grid
+    lines = {row.line: re.sub('["\n]', "", row.cells[0]) for row in grid.rows}
+    text = "\n".join(lines.get(line, "") for line in range(1, max(lines, default=0) + 1))
+    return text_grid(text, chosen, width)
+
+
 def text_grid(text: str, chosen: dict[str, str], width: int) -> Grid:
     """Split by the separator that gives the best header, or else `width` columns without one."""
 

@@ -9,7 +9,7 @@ from mceda.catchments.units import UNITS, unit_in, unit_named
 from protocol.errors import InputError, unknown
 
 _NAMES = {
-    "date": spellings("date dates datum dtm datesr time datetime timestamp period yearmonth yyyymm fecha"),
+    "date": spellings("date dates datum dtm datesr time datetime timestamp period yearmonth monthyear yyyymm fecha"),
     "year": spellings("year yr yyyy yy rok année an jahr año"),
     "month": spellings("month mon mo mm měsíc mois monat mes"),
     "P": spellings(
@@ -18,9 +18,15 @@ _NAMES = {
     ),
     "T": spellings("t temperature temp tmean tavg tas tair teplota temperatur temperatura"),
     "PET": spellings("pet pe etp eto et0 potentialevapotranspiration potentialevaporation potentialet"),
-    "R": spellings("r q runoff robs qobs discharge flow streamflow odtok průtok débit abfluss caudal écoulement"),
+    "R": spellings(
+        "r q runoff robs qobs discharge flow streamflow odtok průtok débit abfluss caudal écoulement lameécoulée"
+    ),
 }
-_QUALIFIERS = spellings("obs observed measured mean avg average monthly total sum air")
+_QUALIFIERS = spellings(
+    "obs observed measured mean avg average monthly total sum air depth areal catchment basin "
+    "observé observée moyen moyenne mensuel mensuelle mittlere průměrná průměrný měsíční úhrn vzduchu "
+    "oudin penman monteith thornthwaite hargreaves"
+)
 _MEANINGS = {"date": "date", "P": "precipitation (P)", "T": "temperature (T)", "R": "runoff (R)"}
 _MAX_NAME_LENGTH = 80
 
@@ -73,11 +79,14 @@ def _recognise(quantity: str, position: int, name: str) -> Column | None:
     for known in _NAMES[quantity]:
         if key.startswith(known) and (unit := unit_named(quantity, key.removeprefix(known))):
             return Column(position, name, unit)
-    bracket = re.search(r"[(\[](.*)[)\]]", name)
-    if bracket and _key(name[: bracket.start()]) in _NAMES[quantity]:
-        is_symbol = _key(bracket[1]) in _NAMES[quantity] and bracket.end() == len(name)
-        return Column(position, name, None, None if is_symbol or quantity not in UNITS else bracket[1])
-    return None
+    bracket = re.search(r"[(\[](.*?)[)\]]", name)
+    if not bracket or _key(name[: bracket.start()]) not in _NAMES[quantity]:
+        return None
+    # A symbol, as in "Precipitation (P) [mm]".
+    if _key(bracket[1]) in _NAMES[quantity]:
+        rest = _recognise(quantity, position, name[: bracket.start()] + name[bracket.end() :])
+        return rest and rest._replace(name=name)
+    return Column(position, name, None, bracket[1] if quantity in UNITS else None)
 
 
 def _key(name: str) -> str:

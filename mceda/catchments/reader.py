@@ -10,7 +10,7 @@ import numpy as np
 from island.problems.bilan.options import MAX_MONTHS
 from mceda.catchments.cells import Cell, Hints, Row, shown, words
 from mceda.catchments.dates import month_text
-from mceda.catchments.grids import BLANKS, Grid, collect, find_header, split, text_grid
+from mceda.catchments.grids import BLANKS, Grid, collect, find_header, split, text_grid, unpacked, without_empty_end
 from mceda.catchments.header import Column, chosen_columns
 from mceda.catchments.native import is_native, native_layout
 from mceda.catchments.table import Layout, table_layout
@@ -71,6 +71,8 @@ def _check_hints(hints: Hints) -> None:
 
 def _layout(source: bytes | str, hints: Hints, chosen: dict[str, str], names: list[str], notes: list[str]) -> Layout:
     needed = ["P", "T", "R"] + (["PET"] if hints.latitude is None else [])
+    if isinstance(source, str):
+        source = without_empty_end(source)
     if isinstance(source, bytes):
         grid = workbook_grid(source, hints.sheet, chosen)
     elif hints.sheet is not None:
@@ -82,6 +84,7 @@ def _layout(source: bytes | str, hints: Hints, chosen: dict[str, str], names: li
         return native_layout(rows, names, needed, notes)
     else:
         grid = text_grid(source, chosen, len(names))
+    grid = unpacked(grid, chosen, len(names))
     return table_layout(grid, _header(grid, chosen, names), chosen, needed, notes)
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from island.problems.bilan.criteria import CRITERIA
-from island.problems.bilan.model import BOUNDS, Balance, Bilan
+from island.problems.bilan.model import BOUNDS, CEILINGS, Balance, Bilan
 from island.problems.bilan.options import BilanOptions
 from mceda.catchments.hydrograph import draw_hydrograph
 from protocol.errors import InputError, parse
@@ -21,6 +21,7 @@ log = logging.getLogger("mceda")
 
 SERIES_FILE = "simulated.csv"
 HYDROGRAPH_FILE = "hydrograph.png"
+_NEAR_BOUND = 1e-4
 
 
 def complete_result(job: Job, result: dict[str, Any], folder: Path) -> dict[str, Any]:
@@ -40,6 +41,7 @@ def complete_result(job: Job, result: dict[str, Any], folder: Path) -> dict[str,
     for period, own in scores.items():
         listed = ", ".join(f"{name.upper()} {own[name]:.4g}" for name in CRITERIA if own[name] is not None)
         log.info("%s, %d months: %s", period, own["months"], listed)
+    _note_bounds(job, result["parameters"])
     completed["scores"] = scores
     completed["series"] = _saved(folder / SERIES_FILE, lambda path: _write_series(path, options, balance))
     if find_spec("matplotlib") is None:
@@ -61,6 +63,14 @@ def _scores(options: BilanOptions, period: str, simulated: Array) -> dict[str, A
         except InputError:
             scores[name] = None
     return scores
+
+
+def _note_bounds(job: Job, found: dict[str, float]) -> None:
+    """Only of the bounds that a user could move."""
+    for name, bounds in job.parameters.items():
+        for bound in (bounds.low, bounds.high):
+            if 0 < bound < CEILINGS[name] and abs(found[name] - bound) < _NEAR_BOUND * (bounds.high - bounds.low):
+                log.info("note: %s is at its bound, %g; --bounds %s=LOW:HIGH sets others", name, bound, name)
 
 
 def _saved(path: Path, write: Callable[[Path], None]) -> str | None:

@@ -30,6 +30,7 @@ def table_layout(grid: Grid, header: Row, chosen: dict[str, str], needed: list[s
     below = [row for row in grid.rows if row.line > header.line and not row.is_comment]
     header = _aligned(header, below, grid.separator)
     columns = settle(header, chosen, ["date", *needed], notes)
+    below = _without_footer(below, columns, notes)
     rows: list[Row] = []
     dates: list[Cell] = []
     totals = []
@@ -60,6 +61,22 @@ def _aligned(header: Row, below: list[Row], separator: str | None) -> Row:
     if is_wider and all(row.cells[0] == str(number) for number, row in enumerate(below, 1)):
         return Row(header.line, ["", *header.cells])
     return header
+
+
+def _without_footer(below: list[Row], columns: dict[str, Column], notes: list[str]) -> list[Row]:
+    """Below the last month come sources and statistics, and dates that were typed in advance."""
+    for end in range(len(below), 0, -1):
+        row = below[end - 1]
+        date = _date_cell(row, columns, "2000").text
+        values = [row.cell(column.position) for quantity, column in columns.items() if quantity in UNITS]
+        # With a digit in it, what stands beside a row of numbers may be a mistyped date.
+        is_label = date.replace(" ", "").replace(".", "").isalpha()
+        is_month = any(values) if is_date(date) else sum(map(is_number, values)) >= 2 and not is_label
+        if is_month:
+            if end < len(below):
+                notes.append(f"the table is taken to end on line {row.line}; what follows is left out")
+            return below[:end]
+    return below
 
 
 def _date_cell(row: Row, columns: dict[str, Column], date_above: str) -> Cell:
