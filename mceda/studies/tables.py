@@ -55,7 +55,7 @@ class Sheet:
         header, *rows = (" & ".join(map(_escaped, row)) + r" \\" for row in self._texts())
         columns = "".join("r" if right else "l" for right in self._numeric())
         body = [rf"\begin{{tabular}}{{{columns}}}", r"\hline", header, r"\hline", *rows, r"\hline"]
-        return "\n".join([f"% {self.title}. {_escaped(self.caption)}", *body, r"\end{tabular}", ""])
+        return "\n".join(["% " + _escaped(f"{self.title}. {self.caption}"), *body, r"\end{tabular}", ""])
 
     def _texts(self) -> list[list[str]]:
         return [self.header, *([_text(cell) for cell in row] for row in self.rows)]
