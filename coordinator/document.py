@@ -13,6 +13,7 @@ _SCRIPTS = (
     "dom",
     "format",
     "scales",
+    "table",
     "summary",
     "alerts",
     "convergence",

@@ -1,0 +1,59 @@
+// Building elements, and bringing the page up to date with them. A string only ever becomes a text node.
+
+const find = (selector) => document.querySelector(selector);
+
+const present = (children) => children.flat(Infinity).filter(Boolean);
+
+function filled(element, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) {
+    if (value !== null && value !== false) element.setAttribute(name, value);
+  }
+  element.append(...present(children));
+  return element;
+}
+
+const html = (tag, attributes = {}, ...children) => filled(document.createElement(tag), attributes, children);
+
+const svg = (tag, attributes = {}, ...children) =>
+  filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+
+// Touches only what differs, so that a selection, the focus and a scroll position outlive an update.
+function show(parent, ...children) {
+  const wanted = present(children).map((child) => (child instanceof Node ? child : new Text(child)));
+  const shown = [...parent.childNodes];
+  wanted.forEach((node, index) => {
+    const old = shown[index];
+    if (!old) parent.append(node);
+    else if (old.nodeName !== node.nodeName) old.replaceWith(node);
+    else if (!old.isEqualNode(node)) update(old, node);
+  });
+  for (const old of shown.slice(wanted.length)) old.remove();
+}
+
+function update(old, node) {
+  if (old instanceof Text) {
+    old.data = node.data;
+    return;
+  }
+  for (const name of old.getAttributeNames()) {
+    if (!node.hasAttribute(name)) old.removeAttribute(name);
+  }
+  for (const { name, value } of node.attributes) {
+    if (old.getAttribute(name) !== value) old.setAttribute(name, value);
+  }
+  show(old, [...node.childNodes]);
+}
+
+const placeholder = (text) => html("p", { class: "placeholder" }, text);
+
+const note = (...children) => html("p", { class: "note" }, children);
+
+const pill = (text, kind = text) => html("span", { class: `pill ${kind}` }, text);
+
+// Each entry is the classes of a swatch, and its meaning.
+const legend = (entries) =>
+  html(
+    "ul",
+    { class: "legend" },
+    present([entries]).map(({ swatch, text }) => html("li", {}, html("i", { class: swatch }), text)),
+  );
