@@ -256,8 +256,12 @@ HEADER = "configuration,problem,repeat,best\n"
         ),
         b'\xef\xbb\xbfconfiguration\tproblem\trepeat\tbest\tnote\n"a"\tp\t0.0\t 1.5\tx\na\tp\t1.0\t2500\t\n',
         f"{HEADER}a,p,0,1.5\n{HEADER}a,p,1,2500\n".encode(),
+        f'{HEADER}a,p,0,1.5\na,p,1,"2,500.0"'.encode(),
+        f'{HEADER}a,p,0,"1,5"\na,p,1,"2.500,0"'.encode(),
+        f"{HEADER}a,p,0,1.5\na,p,1,2\xa0500".encode(),
+        f"{HEADER}a,\xe9,0,1.5\na,e\u0301,1,2500".encode(),
     ],
-    ids=["plain", "spreadsheet", "tabs", "joined"],
+    ids=["plain", "spreadsheet", "tabs", "joined", "commas", "points", "blanks", "accents"],
 )
 def test_results_are_read_as_other_programs_save_them(tmp_path, content):
     (tmp_path / "theirs.csv").write_bytes(content)
@@ -274,7 +278,9 @@ def test_results_are_read_as_other_programs_save_them(tmp_path, content):
         (f'{HEADER}a,p,0,"1,234"', "line 2: best should be a number"),
         (f"{HEADER}a,p,0,1,5", "line 2: 5 cells under 4 columns"),
         (f"{HEADER}a,p,first,1", "line 2: repeat should be a whole number"),
-        (f"{HEADER},p,0,1", "line 2: configuration"),
+        (f"{HEADER},p,0,1", "line 2: configuration is empty"),
+        (f"{HEADER}\x1b[32ma,p,0,1", "line 2.* control character"),
+        (f'{HEADER}a,"p\nq",0,1', "line 3: problem has a control character"),
         (f"{HEADER}a,p,0,1\na,p,0,2", "line 3: repeats the configuration"),
         (f"best,{HEADER}", "two columns are called best"),
         (f"measure,{HEADER}error,a,p,0,1\nmaximum,b,p,0,1", "both as error and as maximum"),

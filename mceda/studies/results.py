@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -18,6 +19,9 @@ _NEEDED = ("configuration", "problem", "repeat", "best")
 _LIMIT_BYTES = 500 * 2**20
 _DELIMITERS = ",;\t|"
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,]\d{3})+")
+# Digits in groups of three, where the decimal mark or a blank leaves no doubt about the separator.
+_CLEARLY_GROUPED = re.compile(r"[+−-]?[1-9]\d{0,2}(?:(,\d{3})+\.\d+|(\.\d{3})+,\d+|(\s\d{3})+([.,]\d+)?)")
+_DAMAGE = re.compile(r"[\x00-\x1f\x7f-\x9f\ufffd]")
 
 Measure = Literal["error", "minimum", "maximum"]
 Key = tuple[str, str, int, int]
@@ -70,13 +74,13 @@ def tidy_rows(runs: Iterable[Run]) -> Iterator[list[Any]]:
 
 def read_csv(path: Path) -> list[Run]:
     """Runs from a results.csv, ours or another program's, also after a spreadsheet has saved it."""
-    rows = list(_rows(path))
+    rows = [(line, row | {"best": _ungrouped(row["best"])}) for line, row in _rows(path)]
     decimal_comma = any("," in row["best"] and not _GROUPED.fullmatch(row["best"]) for _, row in rows)
     runs: dict[Key, tuple[Run, dict[int, float | None]]] = {}
     for line, row in rows:
         try:
             evaluations = _whole(row, "evaluations")
-            head = {name: _as_text(row[name]) for name in ("configuration", "problem")}
+            head = {name: _name(row, name) for name in ("configuration", "problem")}
             numbers = {name: _whole(row, name) for name in ("dimension", "repeat")}
             key = (head["configuration"], head["problem"], numbers["dimension"], numbers["repeat"])
             if key not in runs:
@@ -94,7 +98,7 @@ def read_csv(path: Path) -> list[Run]:
 
 
 def _rows(path: Path) -> Iterator[tuple[int, dict[str, str]]]:
-    lines = read_text(path, _LIMIT_BYTES).split("\n")
+    lines = [line + "\n" for line in unicodedata.normalize("NFC", read_text(path, _LIMIT_BYTES)).split("\n")]
     try:
         start, delimiter, header = _header(lines, path)
         reader = csv.reader(lines[start:], delimiter=delimiter, skipinitialspace=True)
@@ -122,8 +126,13 @@ def _header(lines: list[str], path: Path) -> tuple[int, str, list[str]]:
     raise InputError(f"{path} holds no results: it has no header with the columns {', '.join(_NEEDED)}")
 
 
-def _as_text(cell: str) -> str:
-    """Undoes `as_cell`."""
+def _name(row: dict[str, str], column: str) -> str:
+    """Undoes `as_cell`. A damaged name would split its run in two."""
+    cell = row[column]
+    if not cell:
+        raise InputError(f"{column} is empty")
+    if _DAMAGE.search(cell):
+        raise InputError(f"{column} has a control character or an unreadable one: {cell!r:.40}")
     return cell[1:] if cell.startswith("'") and as_cell(cell[1:]) == cell else cell
 
 
@@ -135,6 +144,10 @@ def _whole(row: dict[str, str], column: str) -> int:
         if number.is_integer():
             return int(number)
     raise InputError(f"{column} should be a whole number without separators, not {cell!r:.40}")
+
+
+def _ungrouped(cell: str) -> str:
+    return re.sub(r"\s|[.,](?=.*[.,])", "", cell) if _CLEARLY_GROUPED.fullmatch(cell) else cell
 
 
 def _value(cell: str, decimal_comma: bool) -> float | None:
