@@ -3,6 +3,7 @@
 from collections import deque
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
+from functools import cache
 from itertools import groupby
 from typing import Any
 
@@ -47,7 +48,6 @@ class Search:
         self._queue: deque[tuple[int, int]] = deque()
         self._missing = 0
         self._spares = 0
-        self._blas = ThreadpoolController() if space.dimension >= _THREADED_DIMENSION else None
 
     @property
     def is_open(self) -> bool:
@@ -145,7 +145,16 @@ class Search:
 
     def _one_thread(self) -> AbstractContextManager[Any]:
         """Islands are the parallelism; BLAS threads on matrices of this size only get in each other's way."""
-        return nullcontext() if self._blas is None else self._blas.limit(limits=1, user_api="blas")
+        if self._space.dimension < _THREADED_DIMENSION:
+            return nullcontext()
+        limit: AbstractContextManager[Any] = _thread_pools(type(self.engine).__name__).limit(limits=1, user_api="blas")
+        return limit
+
+
+@cache
+def _thread_pools(engine: str) -> ThreadpoolController:
+    """Found anew for each engine, whose imports may have loaded another BLAS."""
+    return ThreadpoolController()
 
 
 def _for_engine(outcome: Outcome) -> Array:

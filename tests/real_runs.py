@@ -129,9 +129,11 @@ class Lab:
         return json.loads((self.out / "live.json").read_text())
 
     def status(self):
-        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        with opener.open(self.live["page"] + "api/status", timeout=60) as response:
-            return json.load(response)
+        return json.loads(self.fetch(self.live["page"] + "api/status"))
+
+    def fetch(self, url):
+        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url, timeout=60) as response:
+            return response.read().decode()
 
     def status_when(self, condition):
         return wait_for(lambda: condition(status := self.status()) and status)
@@ -141,6 +143,12 @@ class Lab:
             with contextlib.suppress(ProcessLookupError):
                 process.kill()
             process.wait()
+
+
+def assert_promises(lab, result, budget, acknowledged):
+    assert result["nfev"] <= len(lab.values) <= budget
+    assert result["nfev"] + result["lost"] == budget
+    assert result["fun"] <= acknowledged["best"]["fun"]
 
 
 def islands_in(status, state="running"):

@@ -6,17 +6,11 @@ import sys
 
 import psutil
 import pytest
-from real_runs import MCEDA, SMALL_CEDA, is_gone, islands_in, mceda, result_of, wait_for, working
+from real_runs import MCEDA, SMALL_CEDA, assert_promises, is_gone, islands_in, mceda, result_of, wait_for, working
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 
 QUICK_TO_LOSE = SMALL_CEDA + "lost_after = 2\n"
-
-
-def assert_promises(lab, result, budget, acknowledged):
-    assert result["nfev"] <= len(lab.values) <= budget
-    assert result["nfev"] + result["lost"] == budget
-    assert result["fun"] <= acknowledged["best"]["fun"]
 
 
 def test_a_killed_island_is_written_off_and_replaced_from_its_state(lab):

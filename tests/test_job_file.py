@@ -1,0 +1,132 @@
+"""Job files as people write them, `mceda init` and `mceda check`."""
+
+import logging
+import sys
+
+import pytest
+from real_runs import mceda, result_of
+
+from mceda import cli
+
+MODEL = "def loss(x):\n    return float(x[0] + x[1])\n\ndef width(x):\n    return x[1]\n"
+OBJECTIVE = '[objective]\nfunction = "model.py:loss"\n'
+PARAMETERS = '[parameters]\nrate = { low = 1e-9, high = 1e-3, log = true }\n"šířka" = { low = 1, high = 8 }\n'
+JOB = f"budget = 1e2\n{OBJECTIVE}{PARAMETERS}"
+COMMAND = '[objective]\ncommand = ["echo", "{rate}", "{šířka}"]\n'
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    """The command line without the cost of a new interpreter: its exit code, output and errors."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(logging.getLogger("mceda"), "handlers", [])
+    (tmp_path / "model.py").write_text(MODEL)
+
+    def call(*arguments, job=JOB):
+        (tmp_path / "job.toml").write_bytes(job if isinstance(job, bytes) else job.encode())
+        monkeypatch.setattr(sys, "argv", ["mceda", *arguments])
+        with pytest.raises(SystemExit) as ending:
+            cli.main()
+        return ending.value.code or 0, *capsys.readouterr()
+
+    return call
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
+def test_encodings_and_line_endings_make_no_difference(command, encoding):
+    job = 'budget = 1e5 # šířka\n[objective]\nbuiltin = "rastrigin"\ndimension = 3\n'
+    plain = command("check", "job.toml", job=job)
+    assert (plain[0], "budget: 100,000" in plain[1]) == (0, True)
+    assert command("check", "job.toml", job=job.replace("\n", "\r\n").encode(encoding)) == plain
+
+
+@pytest.mark.parametrize(
+    ("job", "message"),
+    [
+        (JOB.replace("budget", "budgte"), "unknown key 'budgte'; did you mean 'budget'?"),
+        (JOB.replace("log", "logs"), "parameters.rate: unknown key 'logs'; did you mean 'log'?"),
+        (JOB.replace("function", "funtion"), "did you mean 'function'?"),
+        (JOB.replace("[parameters]", "[Parameters]"), "did you mean 'parameters'?"),
+        (JOB.replace("1e2", "1.5"), "budget: "),
+        (JOB.replace("1e2", "-1"), "budget: "),
+        (JOB.replace("1e2", "true"), "budget: "),
+        (JOB.replace("1e2", "1,000"), "line 1"),
+        (JOB.replace("high = 8", "high = 0"), "parameters.šířka: low (1) is above high (0)"),
+        (JOB.replace("high = 8", "high = inf"), "parameters.šířka.high: should be a finite number"),
+        (JOB.replace(", high = 8", ""), "parameters.šířka.high: is missing"),
+        (JOB.replace("1e-9", "0"), "parameters.rate: a log scale needs low above 0"),
+        (JOB.replace("high = 8", "high = 8, size = 1e12"), "there must be from 1 to 2,000"),
+        (JOB.replace("model.py:loss", "model.py"), "objective.function: should be"),
+        (JOB.replace("model.py", "modle.py"), "objective.function: cannot read"),
+        (JOB.replace(":loss", ":los"), "its functions are: loss, width"),
+        ("x0 = [1, 2]\n" + JOB, "x0[0]: 1 is outside the bounds"),
+        (JOB + "[islands]\nengine = 'shad'", "islands.engine: unknown engine 'shad'; did you mean 'shade'?"),
+        (JOB + "[islands]\ntopology = 'Ring'", "did you mean 'ring'?"),
+        (JOB + "[islands]\nengine = 'ceda'\noptions = { copula = 'frnak' }", "islands.options"),
+        (JOB + "[islands]\ncount = 5000", "islands.count: "),
+        (JOB + "[[constraints]]\nfunction = 'model.py:width'", "constraints[0]: give low, high or both"),
+        (JOB + "#" * 2**20, "1 MiB"),
+        (OBJECTIVE, "parameters: is missing"),
+        (PARAMETERS, "objective: is missing"),
+        (OBJECTIVE + "builtin = 'sphere'\n" + PARAMETERS, "not function and builtin"),
+        ("[objective]\nbuiltin = 'rastrign'\ndimension = 2", "did you mean 'rastrigin'?"),
+        ("[objective]\ncommand = './simulate {rate}'\n" + PARAMETERS, "there is no shell"),
+        (COMMAND.replace("{rate}", "{rtae}") + PARAMETERS, "unknown placeholder 'rtae'; did you mean 'rate'?"),
+        (COMMAND + "templates = ['missing.in']\n" + PARAMETERS, "objective.templates: cannot read"),
+        (COMMAND + "output = '../result'\n" + PARAMETERS, "objective.output: '../result' should lie within"),
+        (bytes(range(256)), "job.toml"),
+    ],
+    ids=lambda value: ascii(value)[-24:],
+)
+def test_a_wrong_job_gets_one_line_before_anything_is_started(command, tmp_path, job, message):
+    code, output, errors = command("run", "job.toml", "--http", "off", job=job)
+    assert (code, output, errors.count("\n")) == (2, "", 1)
+    assert message in errors
+    assert not (tmp_path / "runs").exists()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["run", "missing.toml"], "missing.toml"),
+        (["run"], "JOB"),
+        (["run", "job.toml", "--jsn"], "--json"),
+        (["run", "job.toml", "--http", "8700"], "--http: expected HOST:PORT"),
+        (["rnu"], "rnu"),
+        (["resume", ".", "--budget", "many"], "--budget"),
+        (["resume", "nowhere"], "not a run folder"),
+        (["coordinator", "job.toml", "--out", "runs"], "no secret"),
+        (["island", "127.0.0.1"], "expected HOST:PORT"),
+        (["island", "127.0.0.1:1", "--secret-file", "missing"], "missing"),
+        (["stop", "."], "no coordinator is running"),
+        (["init"], "exists already"),
+    ],
+)
+def test_a_wrong_argument_gets_one_line(command, tmp_path, monkeypatch, arguments, message):
+    monkeypatch.delenv("MCEDA_SECRET", raising=False)
+    code, output, errors = command(*arguments)
+    assert (code, output, errors.count("\n")) == (2, "", 1)
+    assert message in errors
+    assert not (tmp_path / "runs").exists()
+
+
+def test_init_writes_a_job_that_checks_and_runs(tmp_path):
+    assert mceda("init", "fit", cwd=tmp_path).returncode == 0
+    assert "is in order" in mceda("check", "fit/job.toml", cwd=tmp_path).stdout
+    done = mceda("run", "fit/job.toml", cwd=tmp_path)
+    assert done.returncode == 0
+    assert "rate = 0.0" in done.stdout
+    assert "5,000 evaluations" in done.stdout
+    assert len(list(tmp_path.glob("runs/job-*/result.json"))) == 1
+
+
+def test_a_module_a_constraint_and_prints_in_the_objective(tmp_path):
+    (tmp_path / "package").mkdir()
+    (tmp_path / "package/model.py").write_text(
+        MODEL.replace("    return float", "    print('noise')\n    return float")
+    )
+    job = JOB.replace("model.py", "package.model") + "[[constraints]]\nfunction = 'package.model:width'\nlow = 3\n"
+    (tmp_path / "job.toml").write_text(job, encoding="utf-16")
+    result = result_of("run", tmp_path / "job.toml", "--out", tmp_path / "run")
+    assert (result["nfev"], result["feasible"]) == (100, True)
+    assert 3 <= result["parameters"]["šířka"] < 3.2
