@@ -60,6 +60,18 @@ def test_elliptical_copulas_keep_each_pairs_own_tau(family, nu):
     assert_uniform_marginals(scores)
 
 
+@pytest.mark.parametrize("family", ["gaussian", "student"])
+def test_many_dimensions_are_sampled_as_faithfully(family):
+    wanted = 0.7 ** np.abs(np.subtract.outer(range(51), range(51)))
+    scores = draw(family, wanted, count=4001)
+    assert scores.shape == (4001, 51)
+    assert from_kendall(scores[:1000]) == pytest.approx(wanted, abs=0.16)
+    assert_uniform_marginals(scores)
+    # The rows are independent too, though the normal numbers are made in pairs.
+    first, second = np.abs(scores.ravel()[:-1]).reshape(2, -1)
+    assert max(abs(np.corrcoef(np.roll(first, lag), second)[0, 1]) for lag in (-1, 0, 1)) < 0.03
+
+
 @pytest.mark.parametrize("family", ARCHIMEDEAN)
 def test_archimedean_copulas_give_all_pairs_the_mean_tau(family):
     taus = np.array([[1, 0.7, 0.3], [0.7, 1, -0.1], [0.3, -0.1, 1]])

@@ -2,12 +2,15 @@
 
 import numpy as np
 
+# Called directly, because on a small matrix numpy.linalg spends most of its time on checks.
+from scipy.linalg import lapack
+
 from protocol.model import Array
 
 # Eigenvalues clipped to nearly 0 would confine all later generations to a subspace.
 _LEAST_EIGENVALUE = 1e-3
-# From here on the estimate is mostly noise. Shrinking it then searches better, and spares the eigenvalues.
-_MANY_DIMENSIONS = 50
+MANY_DIMENSIONS = 50
+"""From here on the estimate is mostly noise. Shrinking it then searches better, and single precision is enough."""
 _SHARES = (31 / 32, 3 / 4, 1 / 2, 1 / 4, 1 / 8)
 # How many signs are held at once. It bounds the memory, and float32 counts this far exactly.
 _BLOCK = 1 << 21
@@ -34,7 +37,9 @@ def kendall_tau(points: Array) -> Array:
 
 def from_kendall(points: Array) -> Array:
     """sin(πτ/2), which is often not positive definite."""
-    return np.sin(np.pi / 2 * kendall_tau(points))
+    angles = kendall_tau(points)
+    angles *= np.pi / 2
+    return np.sin(angles, out=angles, dtype=np.float32 if len(angles) >= MANY_DIMENSIONS else np.float64)
 
 
 def from_pearson(points: Array) -> Array:
@@ -48,12 +53,12 @@ def factorise(estimate: Array) -> tuple[Array, Array]:
     """A valid correlation matrix R, the estimate itself if it is one, and a factor F with F Fᵀ = R."""
     if (factor := _cholesky(estimate)) is not None:
         return estimate, factor
-    return _shrunk(estimate) if len(estimate) >= _MANY_DIMENSIONS else _reflected(estimate)
+    return _shrunk(estimate) if len(estimate) >= MANY_DIMENSIONS else _reflected(estimate)
 
 
 def _reflected(estimate: Array) -> tuple[Array, Array]:
     """With the absolute values of its eigenvalues, and a unit diagonal again."""
-    eigenvalues, axes = np.linalg.eigh(estimate)
+    eigenvalues, axes, _ = lapack.dsyevd(estimate)
     factor = axes * np.sqrt(np.maximum(np.abs(eigenvalues), _LEAST_EIGENVALUE))
     factor /= np.sqrt(np.einsum("ij,ij->i", factor, factor))[:, None]
     return factor @ factor.T, factor
@@ -70,10 +75,8 @@ def _shrunk(estimate: Array) -> tuple[Array, Array]:
 
 
 def _cholesky(matrix: Array) -> Array | None:
-    try:
-        return np.asarray(np.linalg.cholesky(matrix), dtype=np.float64)
-    except np.linalg.LinAlgError:
-        return None
+    factor, failed = lapack.dpotrf(matrix.T, lower=True)
+    return None if failed else factor
 
 
 def _normalised(products: Array) -> Array:
