@@ -102,7 +102,8 @@ def test_the_population_varies_within_its_limit_and_only_the_best_outlives_max_a
 @pytest.mark.parametrize(("cache", "repeats"), [(1e-12, False), (0, True)])
 def test_the_cache_keeps_a_point_from_being_evaluated_twice(cache, repeats):
     engine = build("cea", {"cache": cache, "iterations": 2, "mutation_rate": 0.1})
-    points = np.concatenate([generation(engine, rippled)[0] for _ in range(400)])
+    # Stop well before the population is all clones, where points are repeated so that the search cannot stall.
+    points = np.concatenate([generation(engine, rippled)[0] for _ in range(150)])
     assert (len(np.unique(points, axis=0)) < len(points)) == repeats
 
 
