@@ -1,0 +1,126 @@
+"""Prints the tables of docs/papers/{shade,bbo,cea,mixed-ring}.md from a finished study.
+
+mceda study benchmarks/studies/NAME.toml --out benchmarks/scratch/NAME --repeats 5
+python benchmarks/engine_tables.py NAME
+"""
+
+import numpy as np
+from study_tables import against, main, shared_rows, table
+
+from mceda.studies.samples import Samples
+from mceda.studies.statistics import friedman, scores, targets_reached, verdicts
+
+
+def median(samples, problem, name):
+    return float(np.median(samples.values[problem, name]))
+
+
+def medians(samples):
+    names = samples.configurations
+    table(["median", *names], [[p, *(median(samples, p, name) for name in names)] for p in samples.complete])
+
+
+def ranking(samples, reference):
+    test, record = friedman(samples), against(samples, reference)
+    table(
+        ["configuration", "mean rank", f"Nemenyi p against {reference}", "better / same / worse"],
+        [[name, rank, test.nemenyi.get((name, reference), ""), record[name]] for name, rank in test.ranks.items()],
+    )
+    print(f"Friedman: {test.statistic}, p = {test.pvalue}, critical difference {test.critical_difference:.2f}\n")
+    return test
+
+
+def shade_weights(runs):
+    samples = Samples(runs)
+    table(
+        ["weights", "score", *samples.complete],
+        [[name, sum(points.values()), *points.values()] for name, points in scores(samples).items()],
+    )
+    ranking(samples, "fitness")
+    medians(samples)
+
+
+def bbo_variants(runs):
+    samples = Samples(runs)
+    names, test = samples.configurations, ranking(samples, "bbosca")
+    table(["Nemenyi p", *names], [[a, *(test.nemenyi.get((a, b), "") for b in names)] for a in names])
+    published = {
+        (f"cec2013-f{row['function']}", row["variant"].lower()): float(row["median"])
+        for row in shared_rows("reference/cec2013-10d-published-bbo.csv")
+    }
+    if published:
+        rows = [
+            [p, *(f"{median(samples, p, name):.3g} ({published[p, name]:.3g})" for name in names)]
+            for p in samples.complete
+        ]
+        table(["median (published)", *names], rows)
+        as_runs = [
+            run.model_copy(update={"best": [published[run.problem, run.configuration]] * len(run.best)})
+            for run in runs
+            if run.repeat == 0
+        ]
+        table(["the published medians", "mean rank"], friedman(Samples(as_runs)).ranks.items())
+
+
+def bbo_catchments(runs):
+    for criterion in ("mae", "mse", "ns"):
+        print(criterion)
+        samples = Samples([run for run in runs if run.problem.endswith(f"-{criterion}")])
+        names = samples.configurations
+        ranking(samples, "bbosca")
+        rows = [[p, *(f"{samples.values[p, name].mean():.5g}" for name in names)] for p in samples.complete]
+        table(["mean", *names], rows)
+    print("All criteria at 10,200 evaluations")
+    ranking(Samples([run for run in runs if run.configuration != "bs"], at=10_200), "scde")
+
+
+def cea_local(runs):
+    samples = Samples(runs)
+    names, sizes = samples.configurations, sorted({run.dimension for run in runs})
+    ranking(samples, "cea")
+    by_size = [Samples([run for run in runs if run.dimension == size]) for size in sizes]
+    table(["targets reached", *sizes], [[name, *(targets_reached(each, name) for each in by_size)] for name in names])
+    medians(Samples([run for run in runs if run.problem in ("bbob-f9", "bbob-f23")]))
+
+
+def cea_constants(runs):
+    def grouped(runs, *parts):
+        """Runs renamed after some of their three constants, which pools them over the others."""
+        names = ["-".join(run.configuration.split("-")[part] for part in parts) for run in runs]
+        return Samples([run.model_copy(update={"configuration": n}) for run, n in zip(runs, names, strict=True)])
+
+    for parts in ((0,), (1,), (2,), (0, 1)):
+        samples = grouped(runs, *parts)
+        test = friedman(samples)
+        rows = [[name, rank, targets_reached(samples, name)] for name, rank in test.ranks.items()]
+        table([f"Friedman p = {test.pvalue:.2g}", "mean rank", "targets reached"], rows)
+    medians(grouped([run for run in runs if run.problem in ("bbob-f2", "bbob-f3")], 0))
+
+
+def mixed_ring(runs):
+    samples = Samples(runs)
+    ranking(samples, "isolation")
+    verdict = verdicts(samples, "isolation")["migration"]
+
+    def summary(problem, name):
+        spent = np.median([run.nfev for run in samples.runs[problem, name]])
+        return [median(samples, problem, name), int((samples.values[problem, name] == 0).sum()), int(spent)]
+
+    table(
+        ["problem", *(f"{name}: {x}" for name in samples.configurations for x in ("error", "solved", "spent")), "test"],
+        [[p, *summary(p, "migration"), *summary(p, "isolation"), verdict[p]] for p in samples.complete],
+    )
+
+
+STUDIES = {
+    "shade-weights": shade_weights,
+    "bbo-variants": bbo_variants,
+    "bbo-catchments": bbo_catchments,
+    "cea-local-50d": cea_local,
+    "cea-local-500d": cea_local,
+    "cea-constants": cea_constants,
+    "mixed-ring": mixed_ring,
+}
+
+if __name__ == "__main__":
+    main(STUDIES, __doc__)
