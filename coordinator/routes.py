@@ -21,6 +21,7 @@ _MAX_WAIT_SECONDS = 30
 # A status is served for this many times the CPU time that it took, so all viewers together get 0.5% of a core.
 _KEPT_TIMES_COST = 200
 _MAX_AGE_SECONDS = 5.0
+_NEXT_REQUEST_SECONDS = 0.1
 
 
 class _Reading:
@@ -44,6 +45,7 @@ class Routes:
         self._latest: _Reading | None = None
         self._one_reader = asyncio.Lock()
         self._closing = asyncio.Event()
+        self._follower_answered_at = -math.inf
         paths = {"/": self._page, "/api/status": self._status, "/metrics": self._metrics, "/healthz": self._health}
         self.app = Starlette(routes=[Route(path, endpoint) for path, endpoint in paths.items()])
         self.app.router.redirect_slashes = False
@@ -52,7 +54,10 @@ class Routes:
         """Answer those who wait, with the last word on the run."""
         async with self._one_reader:
             self._latest = None
+        # A page that has just been answered is about to ask again, and should not find the door shut.
+        grace = self._follower_answered_at + _NEXT_REQUEST_SECONDS - time.monotonic()
         self._closing.set()
+        await asyncio.sleep(grace)
 
     async def _page(self, request: Request) -> Response:
         html, policy = self._document
@@ -68,7 +73,10 @@ class Routes:
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(wait):
                 await self._closing.wait()
-        return Response((await self._reading()).json, headers=HEADERS, media_type="application/json")
+        reading = await self._reading()
+        if "wait" in request.query_params:
+            self._follower_answered_at = time.monotonic()
+        return Response(reading.json, headers=HEADERS, media_type="application/json")
 
     async def _metrics(self, request: Request) -> Response:
         return Response((await self._reading()).metrics, headers=HEADERS, media_type="text/plain; version=0.0.4")

@@ -4,7 +4,10 @@ const TOLD_ONE_BY_ONE = 3;
 
 function showAlerts(status) {
   const alerts = [stateAlert, lostAlert, errorAlert, declinedAlert, unreachableAlert, droppedAlert];
-  show(find("#alerts"), alerts.map((alertFor) => alertFor(status)));
+  show(
+    find("#alerts"),
+    alerts.map((alertFor) => alertFor(status)),
+  );
 }
 
 const banner = (id, kind, title, ...children) =>
@@ -16,7 +19,8 @@ const quoted = (text) => html("div", { class: "quoted", tabindex: 0 }, html("pre
 
 const firstFew = (items, tell) => [
   items.slice(0, TOLD_ONE_BY_ONE).map((item) => paragraph(tell(item))),
-  items.length > TOLD_ONE_BY_ONE && paragraph("The others are in ", html("a", { href: "#islands" }, "the table of islands"), "."),
+  items.length > TOLD_ONE_BY_ONE &&
+    paragraph("The others are in ", html("a", { href: "#islands" }, "the table of islands"), "."),
 ];
 
 // Under a finished run, the clock stands still.
@@ -25,11 +29,16 @@ const ago = (status, seconds) => `${duration(seconds)} ${status.state === "finis
 function stateAlert({ state, reason, message, best, error }) {
   if (state === "running") return null;
   if (state === "waiting") {
-    return banner("phase", "info", "Waiting for islands", paragraph("The search runs once they have loaded the objective and joined."));
+    return banner(
+      "phase",
+      "info",
+      "Waiting for islands",
+      paragraph("The search runs once they have loaded the objective and joined."),
+    );
   }
   const [cause, ...rest] = message.split("\n");
   const hasFailed = reason === "failed" || (state === "finished" && !best?.feasible);
-  const kind = hasFailed ? "danger" : { finished: "good", halted: "warning" }[state] ?? "info";
+  const kind = hasFailed ? "danger" : ({ finished: "good", halted: "warning" }[state] ?? "info");
   const isToldBelow = error && message.endsWith(error.text);
   const title = `${hasFailed ? "Failed" : sentence(state)}: ${isToldBelow ? cause.replace(/; the last( error)?:$/, "") : cause}`;
   return banner("phase", kind, title, rest.length && !isToldBelow && quoted(rest.join("\n")));
@@ -40,7 +49,10 @@ function lostAlert(status) {
   const lost = status.islands.filter(({ state }) => state === "lost").sort((a, b) => a.last_seen - b.last_seen);
   const tell = ({ id, host, seat, last_seen: silence }) => {
     const heir = status.islands.find((other) => other.seat === seat && other.id > id && other.state !== "lost");
-    return [`Island ${id} on ${host} was last seen ${ago(status, silence)}.`, heir && ` Island ${heir.id} took its place.`];
+    return [
+      `Island ${id} on ${host} was last seen ${ago(status, silence)}.`,
+      heir && ` Island ${heir.id} took its place.`,
+    ];
   };
   const title = `${counted(status.totals.lost, "island")} lost, ${counted(status.lost, "evaluation")} written off`;
   return banner("lost", "danger", title, firstFew(lost, tell));
@@ -49,8 +61,16 @@ function lostAlert(status) {
 function errorAlert(status) {
   const { error, nfail, nfev } = status;
   if (!error) return null;
-  const title = nfail ? `${count(nfail)} of ${counted(nfev, "evaluation")} failed` : "The objective has reported an error";
-  return banner("error", "danger", title, paragraph(`The latest error, on ${error.host}, ${ago(status, error.ago)}:`), quoted(error.text));
+  const title = nfail
+    ? `${count(nfail)} of ${counted(nfev, "evaluation")} failed`
+    : "The objective has reported an error";
+  return banner(
+    "error",
+    "danger",
+    title,
+    paragraph(`The latest error, on ${error.host}, ${ago(status, error.ago)}:`),
+    quoted(error.text),
+  );
 }
 
 function declinedAlert(status) {
@@ -58,14 +78,22 @@ function declinedAlert(status) {
   if (!latest) return null;
   const hosts = [...new Set(status.declined.map(({ host }) => host))];
   const title = `${status.declined.length > 1 ? "Islands" : "An island"} on ${listed(hosts)} could not run the job`;
-  return banner("declined", "danger", title, paragraph(`The latest, on ${latest.host}, ${ago(status, latest.ago)}:`), quoted(latest.text));
+  return banner(
+    "declined",
+    "danger",
+    title,
+    paragraph(`The latest, on ${latest.host}, ${ago(status, latest.ago)}:`),
+    quoted(latest.text),
+  );
 }
 
 function unreachableAlert({ islands }) {
   const deaf = islands.filter((island) => unheard(island).length);
   if (!deaf.length) return null;
   const tell = (island) => `Island ${island.id} on ${island.host} ${troubleOf(island)}.`;
-  const advice = paragraph("Models travel directly between islands. Check the firewall, and each island's --advertise and --port.");
+  const advice = paragraph(
+    "Models travel directly between islands. Check the firewall, and each island's --advertise and --port.",
+  );
   return banner("unreachable", "warning", "Neighbours cannot reach each other", firstFew(deaf, tell), advice);
 }
 

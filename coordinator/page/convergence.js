@@ -3,6 +3,9 @@
 const CHART = { height: 290, top: 22, right: 14, bottom: 40, letter: 7.2 };
 const COMPACT = new Intl.NumberFormat("en-US", { notation: "compact", maximumSignificantDigits: 3 });
 
+// The run's improvements and where each is drawn, for the pointer.
+let drawnSteps = [];
+
 const isChecked = (name) => find(`#convergence input[name=${name}]`).checked;
 
 function showConvergence(status) {
@@ -15,17 +18,34 @@ function showConvergence(status) {
   const gap = (value) => Math.min(Math.abs(value - best), Number.MAX_VALUE);
   const plotted = (history) => (isChecked("gap") ? history.map(([nfev, value]) => [nfev, gap(value)]) : history);
   const run = plotted(status.history);
-  const islands = status.islands.filter(({ history }) => history.length).map((island) => ({ ...island, curve: plotted(island.history) }));
+  const islands = status.islands
+    .filter(({ history }) => history.length)
+    .map((island) => ({ ...island, curve: plotted(island.history) }));
   const axes = chartAxes(view.clientWidth, run, islands);
-  const line = (curve, kind, name) => svg("path", { class: `curve ${kind}`, d: staircase(curve, axes) }, svg("title", {}, name));
+  const line = (curve, kind, name) =>
+    svg("path", { class: `curve ${kind}`, d: staircase(curve, axes) }, svg("title", {}, name));
   const colours = islandColours(status);
+  const improvements = status.history.filter(([, value], index) => value !== status.history[index - 1]?.[1]);
+  drawnSteps = improvements.map(([nfev, value]) => ({ nfev, value, x: Number(axes.x(nfev)) }));
   show(
     view,
     svg(
       "svg",
-      { class: "chart", width: view.clientWidth, height: CHART.height, role: "img", "aria-label": "Best value against evaluations" },
+      {
+        class: "chart",
+        width: view.clientWidth,
+        height: CHART.height,
+        role: "img",
+        "aria-label": "Best value against evaluations",
+      },
       axes.drawing,
-      svg("g", {}, islands.map((island) => line(island.curve, colours(island), `island ${island.id}: ${figure(island.best)}`))),
+      svg(
+        "g",
+        {},
+        islands
+          .toSorted(troubledLast)
+          .map((island) => line(island.curve, colours(island), `island ${island.id}: ${figure(island.best)}`)),
+      ),
       line(run, "run", `the run: ${figure(best, 8)}`),
     ),
     legend([{ swatch: "line run", text: "the run" }, curveKeys(islands, colours)]),
@@ -43,7 +63,10 @@ function curveKeys(islands, colours) {
 
 function chartAxes(width, run, islands) {
   // An island's first values are cut off if they are worse than the run's: they would flatten the rest.
-  const values = fittingScale([...run, ...islands.map(({ curve }) => curve.at(-1))].map(([, value]) => value), 7);
+  const values = fittingScale(
+    [...run, ...islands.map(({ curve }) => curve.at(-1))].map(([, value]) => value),
+    7,
+  );
   const labels = tickLabels(values.ticks);
   const left = 12 + CHART.letter * Math.max(3, ...labels.map((label) => label.length));
   const [right, bottom] = [width - CHART.right, CHART.height - CHART.bottom];
@@ -60,16 +83,33 @@ function chartAxes(width, run, islands) {
     svg("path", { class: "axis", d: `M${left} ${CHART.top}V${bottom}H${right}` }),
     svg("text", { x: 0, y: 11 }, title),
     svg("text", { x: (left + right) / 2, y: CHART.height - 5, class: "middle" }, "evaluations of the whole run"),
-    svg("g", { class: "end ticks" }, values.ticks.map((tick, index) => svg("text", { x: left - 7, y: y(tick), dy: 4 }, labels[index]))),
+    svg(
+      "g",
+      { class: "end ticks" },
+      values.ticks.map((tick, index) => svg("text", { x: left - 7, y: y(tick), dy: 4 }, labels[index])),
+    ),
     svg(
       "g",
       { class: "middle" },
-      evaluations.ticks.filter(Number.isInteger).map((tick) => svg("text", { x: x(tick), y: bottom + 17 }, COMPACT.format(tick))),
+      evaluations.ticks
+        .filter(Number.isInteger)
+        .map((tick) => svg("text", { x: x(tick), y: bottom + 17 }, COMPACT.format(tick))),
     ),
   );
-  return { x, y, drawing };
+  return { x, y, drawing, holds: (value) => within(values.at(value)) === values.at(value) };
 }
 
-// The closing h0 makes a dot of a curve with one point.
-const staircase = (curve, { x, y }) =>
-  `${curve.map(([nfev, value], index) => (index ? `H${x(nfev)}V${y(value)}` : `M${x(nfev)} ${y(value)}`)).join("")}h0`;
+function staircase(curve, { x, y, holds }) {
+  const first = curve.findIndex(([, value]) => holds(value));
+  const steps = curve.slice(first).map(([nfev, value]) => `H${x(nfev)}V${y(value)}`);
+  // It enters at the edge if it starts outside. The closing h0 makes a dot of a curve with one point.
+  return `M${x(curve[first][0])} ${y(curve[Math.max(first - 1, 0)][1])}${steps.join("")}h0`;
+}
+
+find("#convergence .view").addEventListener("pointermove", ({ clientX, currentTarget }) => {
+  const offset = clientX - currentTarget.getBoundingClientRect().left;
+  const step = drawnSteps.findLast(({ x }) => x <= offset);
+  show(find("#convergence output"), step && `${figure(step.value, 8)} at evaluation ${count(step.nfev)}`);
+});
+
+find("#convergence .view").addEventListener("pointerleave", () => show(find("#convergence output")));

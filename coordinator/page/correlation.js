@@ -5,14 +5,20 @@ const HEAT = { size: 240, letters: 13, letter: 6.4, numbered: 8 };
 function showCorrelation({ model }) {
   const view = find("#correlation .view");
   if (!model?.correlation) {
-    show(view, placeholder(model ? "The search's model has no correlations at present." : "No island has reported a model yet."));
+    show(
+      view,
+      placeholder(model ? "The search's model has no correlations at present." : "No island has reported a model yet."),
+    );
     return;
   }
   const { names, matrix, of } = model.correlation;
   show(
     view,
     heatMap(names, matrix),
-    legend([{ swatch: "positive", text: "rise together" }, { swatch: "negative", text: "one rises, one falls" }]),
+    legend([
+      { swatch: "positive", text: "rise together" },
+      { swatch: "negative", text: "one rises, one falls" },
+    ]),
     note(
       strongestPair(names, matrix),
       names.length < of && ` Shown: the ${names.length} most correlated of ${count(of)} parameters.`,
@@ -24,26 +30,45 @@ function heatMap(names, matrix) {
   const cell = HEAT.size / names.length;
   const labels = names.map((name) => shortened(name, HEAT.letters));
   const margin = 8 + HEAT.letter * Math.max(...labels.map((label) => label.length));
+  const isTight = cell < 16;
+  const foot = (index) =>
+    isTight
+      ? `translate(${middle(index)} ${HEAT.size + 5}) rotate(-90)`
+      : `translate(${middle(index)} ${HEAT.size + 7}) rotate(-45)`;
   const middle = (index) => ((index + 0.5) * cell).toFixed(1);
   const square = (r, row, column) => {
-    const place = { x: (column * cell).toFixed(1), y: (row * cell).toFixed(1), width: (cell - 1).toFixed(1), height: (cell - 1).toFixed(1) };
+    const place = {
+      x: (column * cell).toFixed(1),
+      y: (row * cell).toFixed(1),
+      width: (cell - 1).toFixed(1),
+      height: (cell - 1).toFixed(1),
+    };
     if (row === column) return svg("rect", { ...place, class: "diagonal" });
     const shade = { class: r < 0 ? "negative" : "positive", "fill-opacity": Math.max(0.04, Math.abs(r)).toFixed(2) };
     return [
       svg("rect", { ...place, ...shade }, svg("title", {}, `${names[row]} and ${names[column]}: ${coefficient(r)}`)),
-      names.length <= HEAT.numbered && svg("text", { x: middle(column), y: middle(row), dy: 3, class: "middle r" }, coefficient(r)),
+      names.length <= HEAT.numbered &&
+        svg("text", { x: middle(column), y: middle(row), dy: 3, class: "middle r" }, coefficient(r)),
     ];
   };
   return svg(
     "svg",
-    { viewBox: `${-margin} 0 ${HEAT.size + margin} ${HEAT.size + 0.75 * margin + 8}`, role: "img", "aria-label": "Correlations between the parameters" },
-    svg("g", {}, matrix.map((line, row) => line.map((r, column) => square(r, row, column)))),
+    {
+      viewBox: `${-margin} 0 ${HEAT.size + margin} ${HEAT.size + (isTight ? margin : 0.7 * margin + 4)}`,
+      role: "img",
+      "aria-label": "Correlations between the parameters",
+    },
     svg(
       "g",
-      { class: cell < 13 ? "end tight" : "end" },
+      {},
+      matrix.map((line, row) => line.map((r, column) => square(r, row, column))),
+    ),
+    svg(
+      "g",
+      { class: isTight ? "end tight" : "end" },
       labels.map((label, index) => [
         svg("text", { x: -6, y: middle(index), dy: 3 }, label),
-        svg("text", { transform: `translate(${middle(index)} ${HEAT.size + 9}) rotate(-45)` }, label),
+        svg("text", { transform: foot(index), dy: 3 }, label),
       ]),
     ),
   );

@@ -21,7 +21,12 @@ const percent = (share) => `${Math.floor(100 * share)}%`;
 
 function duration(seconds) {
   const whole = Math.round(seconds);
-  const units = [["d", 86400], ["h", 3600], ["min", 60], ["s", 1]];
+  const units = [
+    ["d", 86400],
+    ["h", 3600],
+    ["min", 60],
+    ["s", 1],
+  ];
   const first = units.findIndex(([, size]) => whole >= size);
   if (first < 0 || first === 3) return `${whole} s`;
   const [[large, largeSize], [small, smallSize]] = units.slice(first);

@@ -10,7 +10,10 @@ function noteTraffic({ run, islands, elapsed }) {
   const noted = (island) => {
     const before = traffic.get(`${run} ${island.id}`);
     const rose = (key) => (island[key] > (before?.island[key] ?? 0) ? elapsed : (before?.[key] ?? -Infinity));
-    return [`${run} ${island.id}`, { island, models_sent: rose("models_sent"), models_received: rose("models_received") }];
+    return [
+      `${run} ${island.id}`,
+      { island, models_sent: rose("models_sent"), models_received: rose("models_received") },
+    ];
   };
   traffic = new Map(islands.map(noted));
 }
@@ -26,14 +29,18 @@ function showGraph(status) {
   const places = placesOnCircle(islands);
   const size = Math.min(15, Math.max(2, (2.2 * CIRCLE.radius) / islands.length));
   const links = linksBetween(status, places);
-  const drawn = links.length > CIRCLE.mostLinks ? links.filter(({ kind }) => kind === "broken").slice(0, CIRCLE.mostLinks) : links;
+  const drawn =
+    links.length > CIRCLE.mostLinks ? links.filter(({ kind }) => kind === "broken").slice(0, CIRCLE.mostLinks) : links;
   const paths = ["idle", "flowing", "broken"].map((kind) => {
     const own = drawn.filter((link) => link.kind === kind).map((link) => arrow(link, size));
-    return svg("g", { class: `link ${kind}` }, ["line", "head"].map((part) => svg("path", { class: part, d: own.map((each) => each[part]).join("") })));
+    return svg(
+      "g",
+      { class: `link ${kind}` },
+      ["line", "head"].map((part) => svg("path", { class: part, d: own.map((each) => each[part]).join("") })),
+    );
   });
   const colours = islandColours(status);
-  // Those in trouble come last, and so lie on top.
-  const nodes = islands.toSorted((a, b) => isTroubled(a) - isTroubled(b)).map((island) => {
+  const nodes = islands.toSorted(troubledLast).map((island) => {
     const isBest = island.id === status.best?.island;
     return islandNode(island, places.get(island.id), size, colours(island), isBest, islands.length <= CIRCLE.labelled);
   });
@@ -41,13 +48,21 @@ function showGraph(status) {
   const { models_sent: sent, models_received: received } = status.totals;
   show(
     view,
-    svg("svg", { viewBox: `0 0 ${CIRCLE.size} ${CIRCLE.size}`, role: "img", "aria-label": "The islands and their links" }, paths, nodes),
+    svg(
+      "svg",
+      { viewBox: `0 0 ${CIRCLE.size} ${CIRCLE.size}`, role: "img", "aria-label": "The islands and their links" },
+      paths,
+      nodes,
+    ),
     legend([
-      has("flowing") && { swatch: "line flowing", text: status.state === "running" ? "models flowing" : "models flowed" },
+      has("flowing") && {
+        swatch: "line flowing",
+        text: status.state === "running" ? "models flowing" : "models flowed",
+      },
       has("idle") && { swatch: "line idle", text: "quiet" },
       has("broken") && { swatch: "line broken", text: "unreachable" },
       status.best && { swatch: "halo", text: "best" },
-      status.totals.lost && { swatch: "dot lost", text: "lost" },
+      status.totals.lost && { swatch: "halo lost", text: "lost" },
     ]),
     note(
       `Topology: ${status.topology}. ${counted(sent, "model")} sent, ${count(received)} received.`,
@@ -70,11 +85,13 @@ function linksBetween({ run, state, elapsed, islands }, places) {
   const since = state === "running" ? elapsed - FLOWING_SECONDS : 0;
   const lately = (id, key) => traffic.get(`${run} ${id}`)[key] >= since;
   return islands.flatMap((island) =>
-    island.neighbours.filter((id) => places.has(id) && places.has(island.id)).map((id) => {
-      const flows = lately(id, "models_sent") && lately(island.id, "models_received");
-      const kind = unheard(island).includes(id) ? "broken" : flows ? "flowing" : "idle";
-      return { from: places.get(id), to: places.get(island.id), kind };
-    }),
+    island.neighbours
+      .filter((id) => places.has(id) && places.has(island.id))
+      .map((id) => {
+        const flows = lately(id, "models_sent") && lately(island.id, "models_received");
+        const kind = unheard(island).includes(id) ? "broken" : flows ? "flowing" : "idle";
+        return { from: places.get(id), to: places.get(island.id), kind };
+      }),
   );
 }
 
@@ -82,7 +99,8 @@ function linksBetween({ run, state, elapsed, islands }, places) {
 function arrow({ from, to }, size) {
   const length = Math.hypot(to[0] - from[0], to[1] - from[1]);
   const [dx, dy] = [(to[0] - from[0]) / length, (to[1] - from[1]) / length];
-  const point = (along, aside) => `${(from[0] + along * dx - aside * dy).toFixed(1)} ${(from[1] + along * dy + aside * dx).toFixed(1)}`;
+  const point = (along, aside) =>
+    `${(from[0] + along * dx - aside * dy).toFixed(1)} ${(from[1] + along * dy + aside * dx).toFixed(1)}`;
   const [start, end, side] = [size + 4, length - size - 4, size / 3.5];
   if (end - start < 12) return { line: `M${point(0, side)}L${point(length, side)}`, head: "" };
   return {
@@ -96,7 +114,10 @@ function islandNode(island, [x, y], size, colour, isBest, isLabelled) {
   const about = [`island ${island.id} on ${island.host}`, island.engine, island.state, troubleOf(island)];
   return svg(
     "g",
-    { class: `node ${colour}${troubleOf(island) ? " troubled" : ""}`, transform: `translate(${x.toFixed(1)} ${y.toFixed(1)})` },
+    {
+      class: `node ${colour}${troubleOf(island) ? " troubled" : ""}`,
+      transform: `translate(${x.toFixed(1)} ${y.toFixed(1)})`,
+    },
     svg("title", {}, about.filter(Boolean).join(", ")),
     svg("circle", { r: radius.toFixed(1) }),
     isLabelled && svg("text", { dy: 4 }, String(island.id)),

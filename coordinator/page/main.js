@@ -21,14 +21,27 @@ function showStatus(status) {
   show(find("#connection"));
   showState(status.reason === "failed" ? "failed" : status.state);
   // The chart comes first: it measures its card, which is cheap while nothing has changed.
-  for (const view of [showConvergence, showAlerts, showSummary, showGraph, showParameters, showCorrelation, showIslands]) view(status);
+  for (const view of [
+    showConvergence,
+    showAlerts,
+    showSummary,
+    showGraph,
+    showParameters,
+    showCorrelation,
+    showIslands,
+  ])
+    view(status);
 }
 
 function showDisconnected(failure, heardAt) {
   showState("disconnected");
-  const cause = failure.cause === 401 ? "The coordinator does not accept this page's token." : "The coordinator does not answer.";
+  const cause =
+    failure.cause === 401 ? "The coordinator does not accept this page's token." : "The coordinator does not answer.";
   const age = latest && ` What is shown is from ${heardAt.toLocaleString()}.`;
-  show(find("#connection"), banner("disconnected", "danger", "Disconnected", paragraph(cause, age, " This page keeps trying.")));
+  show(
+    find("#connection"),
+    banner("disconnected", "danger", "Disconnected", paragraph(cause, age, " This page keeps trying.")),
+  );
 }
 
 // The coordinator holds the answer back for `wait` seconds, or until it ends. So the page gets its last word.
@@ -44,7 +57,11 @@ async function fetchStatus(wait) {
 }
 
 async function follow() {
-  const ask = (wait) => fetchStatus(wait).then((status) => ({ status }), (failure) => ({ failure }));
+  const ask = (wait) =>
+    fetchStatus(wait).then(
+      (status) => ({ status }),
+      (failure) => ({ failure }),
+    );
   let [answer, heardAt, pause] = [ask(0), null, PAUSE.least];
   while (latest?.state !== "finished") {
     const { status, failure } = await answer;

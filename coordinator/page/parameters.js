@@ -25,15 +25,31 @@ function showParameters({ space, best, model }) {
     bound: bounds.get(name),
     best: best && best.x[index],
     position: best && space.position[index],
-    search: model && { mean: model.mean[index], sigma: model.sigma[index], position: model.position[index], width: model.width[index] },
+    search: model && {
+      mean: model.mean[index],
+      sigma: model.sigma[index],
+      position: model.position[index],
+      width: model.width[index],
+    },
   }));
   const below = html(
     "div",
     {},
-    legend([{ swatch: "diamond", text: "best point" }, { swatch: "band", text: "search μ ± σ" }]),
-    bounds.size && html("p", { class: "note warned" }, `${counted(bounds.size, "parameter")} on a bound: a better point may lie beyond it.`),
+    legend([
+      { swatch: "diamond", text: "best point" },
+      { swatch: "band", text: "search μ ± σ" },
+    ]),
+    bounds.size &&
+      html(
+        "p",
+        { class: "note warned" },
+        `${counted(bounds.size, "parameter")} on a bound: a better point may lie beyond it.`,
+      ),
   );
-  parameterTable.show(rows.sort((a, b) => Boolean(b.bound) - Boolean(a.bound)), below);
+  parameterTable.show(
+    rows.sort((a, b) => Boolean(b.bound) - Boolean(a.bound)),
+    below,
+  );
 }
 
 function nameCell({ name, bound }) {
@@ -59,7 +75,12 @@ function rangeCell({ low, high, log, position, search, bound }) {
     stretch("track", 0, 1),
     search && stretch("band", search.position - search.width, search.position + search.width),
     search && svg("line", { class: "mean", x1: at(search.position), x2: at(search.position), y1: 0, y2: 18 }),
-    position !== null && svg("svg", { x: at(position), y: 9 }, svg("path", { class: bound ? "point pressed" : "point", d: "M-5 0L0-5L5 0L0 5Z" })),
+    position !== null &&
+      svg(
+        "svg",
+        { x: at(position), y: 9 },
+        svg("path", { class: bound ? "point pressed" : "point", d: "M-5 0L0-5L5 0L0 5Z" }),
+      ),
     svg("text", { y: 29 }, figure(low)),
     log && svg("text", { x: "50%", y: 29, class: "middle" }, "log"),
     svg("text", { x: "100%", y: 29, class: "end" }, figure(high)),

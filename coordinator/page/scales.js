@@ -25,10 +25,13 @@ function logScale(low, high, inner, most) {
     if (exponent % stride || (hasZero && exponent - inner + 1 < 0.7 * stride)) continue;
     for (const factor of factors) ticks.push(Number(`${factor}e${exponent}`), Number(`-${factor}e${exponent}`));
   }
+  const at = (value) => (warp(value) - from) / (to - from);
+  const inside = ticks.filter((tick) => low <= tick && tick <= high);
+  const bareEnds = [low, high].filter((end) => inside.every((tick) => Math.abs(at(tick) - at(end)) > 0.7 / most));
   return {
-    name: hasZero ? "log scale on either side of 0" : "log scale",
-    at: (value) => (warp(value) - from) / (to - from),
-    ticks: ticks.filter((tick) => low <= tick && tick <= high),
+    name: hasZero && low && high ? "log scale on either side of 0" : "log scale",
+    at,
+    ticks: [...inside, ...bareEnds.map((end) => Number(end.toPrecision(3))).filter(Number.isFinite)],
   };
 }
 
@@ -46,9 +49,9 @@ function fittingScale(values, most) {
 
 // With as few digits as tell them apart.
 function tickLabels(ticks) {
+  if (ticks.length === 1) return [figure(ticks[0])];
   for (let digits = 3; ; digits++) {
     const isExact = (tick) => Math.abs(Number(tick.toPrecision(digits)) - tick) <= 1e-15 * Math.abs(tick);
-    if (ticks.length === 1) return [figure(ticks[0])];
     if (digits === 16 || ticks.every(isExact)) return ticks.map((tick) => figure(tick, digits));
   }
 }

@@ -19,7 +19,13 @@ function bestTile({ best, nfev, target }) {
   const goal = target !== null && `target ${figure(target)}`;
   if (!best) return tile("best", "Best value", "–", detail("no result yet", goal));
   if (!best.feasible) {
-    return tile("best", "Best value", "–", detail("no feasible point yet"), detail(`least violation ${figure(best.constr_violation, 3)}`));
+    return tile(
+      "best",
+      "Best value",
+      "–",
+      detail("no feasible point yet"),
+      detail(`least violation ${figure(best.constr_violation, 3)}`),
+    );
   }
   const since = nfev - best.found_at;
   return tile(
@@ -67,7 +73,9 @@ function timeTile({ state, elapsed, rate, time_left: left }) {
 }
 
 function islandsTile({ state, totals, islands, islands_planned: planned }) {
-  const hosts = new Set(islands.filter((island) => state === "finished" || island.state === "running").map(({ host }) => host));
+  const hosts = new Set(
+    islands.filter((island) => state === "finished" || island.state === "running").map(({ host }) => host),
+  );
   const value = {
     finished: [count(totals.left + totals.lost), unit("took part")],
     halted: [count(totals.running), unit("halted")],
@@ -77,7 +85,10 @@ function islandsTile({ state, totals, islands, islands_planned: planned }) {
     "fleet",
     "Islands",
     value,
-    detail(hosts.size && `on ${counted(hosts.size, "host")}`, state !== "finished" && totals.left && `${count(totals.left)} left`),
+    detail(
+      hosts.size && `on ${counted(hosts.size, "host")}`,
+      state !== "finished" && totals.left && `${count(totals.left)} left`,
+    ),
     totals.lost && html("p", { class: "bad" }, `${count(totals.lost)} lost`),
   );
 }

@@ -47,8 +47,20 @@ class Table {
     this.#page = Math.max(0, Math.min(page, Math.ceil(rows.length / ROWS_A_PAGE) - 1));
     const first = this.#page * ROWS_A_PAGE;
     const line = (row) =>
-      html("tr", { class: row.kind ?? null }, this.#columns.map(({ kind, cell }) => html("td", { class: kind ?? null }, cell(row))));
-    const head = html("thead", {}, html("tr", {}, this.#columns.map((column, index) => this.#header(column, index))));
+      html(
+        "tr",
+        { class: row.kind ?? null },
+        this.#columns.map(({ kind, cell }) => html("td", { class: kind ?? null }, cell(row))),
+      );
+    const head = html(
+      "thead",
+      {},
+      html(
+        "tr",
+        {},
+        this.#columns.map((column, index) => this.#header(column, index)),
+      ),
+    );
     const body = html("tbody", {}, rows.slice(first, first + ROWS_A_PAGE).map(line));
     show(
       this.#card.querySelector(".view"),
@@ -71,7 +83,11 @@ class Table {
 
   #header({ label, kind, key }, index) {
     const order = this.#order?.column === index && (this.#order.sign > 0 ? "ascending" : "descending");
-    return html("th", { class: kind ?? null, "aria-sort": order }, key ? html("button", { "data-sort": index }, label) : label);
+    return html(
+      "th",
+      { class: kind ?? null, "aria-sort": order },
+      key ? html("button", { "data-sort": index }, label) : label,
+    );
   }
 
   #pager(first, total) {
