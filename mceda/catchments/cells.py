@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from protocol.errors import InputError
 
-MAX_ROWS = 50_000
+MAX_ROWS = 15_000
 MAX_COLUMNS = 256
 
 
@@ -50,6 +50,10 @@ def fault(line: int, cause: str) -> InputError:
 
 def too_many_rows() -> InputError:
     return InputError(f"more than the limit of {MAX_ROWS:,} rows; BILAN takes one row a month, not one a day")
+
+
+def too_many_columns(line: int) -> InputError:
+    return fault(line, f"more than the limit of {MAX_COLUMNS} columns; keep those of one catchment")
 
 
 def shown(text: str) -> str:

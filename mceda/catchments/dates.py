@@ -50,7 +50,7 @@ def is_date(text: str) -> bool:
 
 def consecutive_months(cells: list[Cell], notes: list[str]) -> list[int]:
     """The month of each cell. They run forwards or backwards without a gap, or the fault is raised."""
-    readings = [_readings(cell.text) for cell in cells]
+    readings = [_readings(text) for text in _with_octobers([cell.text for cell in cells])]
     for cell, reading in zip(cells, readings, strict=True):
         if not reading:
             found = f"{shown(cell.text)} is not a date" if cell.text else "the date is missing"
@@ -75,6 +75,13 @@ def consecutive_months(cells: list[Cell], notes: list[str]) -> list[int]:
     return months
 
 
+def _with_octobers(texts: list[str]) -> list[str]:
+    """A spreadsheet keeps 1999.09 as it is, but takes 1999.10 for the number 1999.1."""
+    if not any(re.fullmatch(r"[0-9]{4}[.,]0[1-9]", text) for text in texts):
+        return texts
+    return [re.sub(r"^[0-9]{4}[.,]1$", r"\g<0>0", text) for text in texts]
+
+
 def _monthly_steps(months: list[int]) -> int:
     return sum(abs(after - before) == 1 for before, after in pairwise(months))
 
@@ -87,6 +94,8 @@ def _check_not_daily(cells: list[Cell], days: list[date], monthly_steps: int) ->
     ]
     if len(short) > monthly_steps:
         before, after = short[0]
+        if re.fullmatch("[0-9]{4}", before.text):
+            raise fault(before.line, f"{shown(before.text)} is not a year and a month; write it like 1999-01")
         raise fault(
             after.line,
             f"{shown(after.text)} follows {shown(before.text)}, so the data look daily, not monthly; "
@@ -105,6 +114,8 @@ def _check_steps(cells: list[Cell], months: list[int]) -> None:
             cause = f"{month_text(month)} is also on line {line_of[month]}; keep one row a month"
         elif expected in months:
             cause = f"{month_text(expected)} is on line {line_of[expected]}; sort the rows by date"
+        elif len(set(months)) == max(months) - min(months) + 1:
+            cause = "the months are out of order; sort the rows by date"
         else:
             fix = "give calendar years, not water years" if month - expected == 12 else "correct the date"
             cause = f"there is a gap in the dates at {month_text(expected)}; add its row or {fix}"

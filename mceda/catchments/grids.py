@@ -7,12 +7,13 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
-from mceda.catchments.cells import MAX_COLUMNS, MAX_ROWS, Row, fault, tidy, too_many_rows
+from mceda.catchments.cells import MAX_COLUMNS, MAX_ROWS, Row, fault, tidy, too_many_columns, too_many_rows
 from mceda.catchments.header import candidates
 from mceda.catchments.values import is_number
 
 BLANKS = " "
 _SEPARATORS = ("\t", ";", ",", "|", BLANKS)
+_EMPTY = '\n"' + "".join(_SEPARATORS)
 # A unit in brackets, or a time of day, belongs to the word before it.
 _WORD = re.compile(r'"[^"]*"|\S+(?: [(\[][^)\]]{0,30}[)\]]| [0-9]{1,2}:[0-9:]+)?')
 MAX_TITLE_ROWS = 200
@@ -58,12 +59,19 @@ def collect(rows: Iterable[Row], separator: str | None) -> Grid:
     return Grid(kept, separator)
 
 
-def without_empty_end(text: str) -> str:
-    """A spreadsheet exports every row that was ever formatted, which may be a million."""
-    end = text.find("\n", len(text.rstrip('\n"' + "".join(_SEPARATORS))))
+def within_limits(text: str) -> str:
+    """Without its empty end: a spreadsheet exports every row that was ever formatted, which may be a million."""
+    end = text.find("\n", len(text.rstrip(_EMPTY)))
     text = text if end < 0 else text[: end + 1]
     if text.count("\n") > MAX_ROWS:
         raise too_many_rows()
+    for number, line in enumerate(text.split("\n"), 1):
+        filled = line.rstrip(_EMPTY)
+        marks = [filled.count(separator) for separator in _SEPARATORS if separator != BLANKS]
+        # Many words are a paragraph, unless they end in a number.
+        last_words = filled.rsplit(maxsplit=MAX_COLUMNS) if not any(marks) else []
+        if max(marks) >= MAX_COLUMNS or (len(last_words) > MAX_COLUMNS and is_number(last_words[-1])):
+            raise too_many_columns(number)
     return text
 
 

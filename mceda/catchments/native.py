@@ -2,8 +2,9 @@
 
 import re
 from datetime import date
+from itertools import dropwhile, islice
 
-from mceda.catchments.cells import Row, fault, shown
+from mceda.catchments.cells import Row, fault, shown, tidy
 from mceda.catchments.header import settle
 from mceda.catchments.table import Layout
 from protocol.errors import InputError
@@ -16,9 +17,22 @@ _FIRST_LINE = re.compile(
 )
 
 
-def is_native(top: list[Row]) -> bool:
-    """`top` is the first rows that are not comments."""
-    return bool(top) and (_is_old_form(top) or _first_line(top[0]) is not None)
+def native_rows(text: str) -> list[Row]:
+    """The rows from the first line of numbers on, or none if that line is not how such a file opens."""
+    lines = [(number, tidy(line)) for number, line in enumerate(text.split("\n"), 1)]
+    below_title = dropwhile(lambda line: not re.match(r"[0-9][^A-Za-z]*$", line[1]), lines)
+    filled = (Row(number, cells) for number, line in below_title if (cells := _cells(line)))
+    rows = (row for row in filled if not row.is_comment)
+    top = list(islice(rows, 3))
+    return [*top, *rows] if top and (_is_old_form(top) or _first_line(top[0])) else []
+
+
+def _cells(line: str) -> list[str]:
+    """BILAN wants blanks between the values, but a spreadsheet saves them with its own separator."""
+    line = line.replace('"', " ").rstrip(" \t,;")
+    if ";" in line or (line.count(",") > 1 and not re.search(r"[^,\s]\s+[^,\s]", line)):
+        return [tidy(cell) for cell in line.split(";" if ";" in line else ",")]
+    return [tidy(cell) for cell in line.split()]
 
 
 def _first_line(row: Row) -> re.Match[str] | None:

@@ -1,7 +1,6 @@
 """From a catchment file of any form to the series that BILAN takes."""
 
 from dataclasses import dataclass
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +9,9 @@ import numpy as np
 from island.problems.bilan.options import MAX_MONTHS
 from mceda.catchments.cells import Cell, Hints, Row, shown, words
 from mceda.catchments.dates import month_text
-from mceda.catchments.grids import BLANKS, Grid, collect, find_header, split, text_grid, unpacked, without_empty_end
+from mceda.catchments.grids import Grid, find_header, text_grid, unpacked, within_limits
 from mceda.catchments.header import Column, chosen_columns
-from mceda.catchments.native import is_native, native_layout
+from mceda.catchments.native import native_layout, native_rows
 from mceda.catchments.table import Layout, table_layout
 from mceda.catchments.units import FLOWS, UNITS, converted, unit_in
 from mceda.catchments.values import check_range, numbers
@@ -71,31 +70,29 @@ def _check_hints(hints: Hints) -> None:
 
 def _layout(source: bytes | str, hints: Hints, chosen: dict[str, str], names: list[str], notes: list[str]) -> Layout:
     needed = ["P", "T", "R"] + (["PET"] if hints.latitude is None else [])
-    if isinstance(source, str):
-        source = without_empty_end(source)
     if isinstance(source, bytes):
         grid = workbook_grid(source, hints.sheet, chosen)
     elif hints.sheet is not None:
         raise InputError("--sheet is for xlsx workbooks, and this is a text file")
-    elif _is_bilans_own(source, chosen):
-        if chosen:
-            raise InputError("BILAN's own format has no names; list the columns in order: --columns P,R,T")
-        rows = [row for row in collect(split(source, BLANKS), BLANKS).rows if not row.is_comment]
-        return native_layout(rows, names, needed, notes)
     else:
-        grid = text_grid(source, chosen, len(names))
+        text = within_limits(source)
+        if rows := _bilans_own(text, chosen):
+            if chosen:
+                raise InputError("BILAN's own format has no names; list the columns in order: --columns P,R,T")
+            return native_layout(rows, names, needed, notes)
+        grid = text_grid(text, chosen, len(names))
     grid = unpacked(grid, chosen, len(names))
     return table_layout(grid, _header(grid, chosen, names), chosen, needed, notes)
 
 
-def _is_bilans_own(text: str, chosen: dict[str, str]) -> bool:
+def _bilans_own(text: str, chosen: dict[str, str]) -> list[Row]:
     """A year on the first line may also be a table's title."""
-    top = list(islice((row for row in split(text, BLANKS) if not row.is_comment), 3))
-    if not is_native(top):
-        return False
+    own = native_rows(text)
+    if not own:
+        return []
     rows = text_grid(text, chosen, 0).rows
     index = find_header(rows, chosen)
-    return index is None or rows[index].is_comment
+    return own if index is None or rows[index].is_comment else []
 
 
 def _header(grid: Grid, chosen: dict[str, str], names: list[str]) -> Row:
@@ -108,7 +105,8 @@ def _header(grid: Grid, chosen: dict[str, str], names: list[str]) -> Row:
         first = grid.rows[0]
         raise InputError(
             f"no header names the columns date, P, T, PET and R (line {first.line} begins with "
-            f"{shown(first.cells[0])}); add one, or list the columns in order, as in --columns date,P,T,PET,R"
+            f"{shown(first.cells[0])}); add one, or list the columns in order, as in --columns date,P,T,PET,R. "
+            "BILAN's own format opens with year, month and day, like 1999 1 1"
         )
     return grid.rows[index]
 

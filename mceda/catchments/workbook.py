@@ -8,7 +8,7 @@ from datetime import date
 from itertools import islice
 from typing import Any
 
-from mceda.catchments.cells import MAX_COLUMNS, Row, Stored, shown, tidy
+from mceda.catchments.cells import MAX_COLUMNS, Row, Stored, shown, tidy, too_many_columns
 from mceda.catchments.grids import MAX_TITLE_ROWS, Grid, collect, find_header
 from mceda.text import size_in_words
 from protocol.errors import InputError, unknown
@@ -83,6 +83,8 @@ def _rows(values: Any, formulas: Any) -> Iterator[Row]:
     formulas.reset_dimensions()
     pairs = zip(values.iter_rows(), formulas.iter_rows(), strict=True)
     for number, (results, sources) in enumerate(islice(pairs, _MAX_SHEET_ROWS), 1):
+        if any(cell.value is not None for cell in results[MAX_COLUMNS:]):
+            raise too_many_columns(number)
         cells = [_text(*pair) for pair in zip(results[:MAX_COLUMNS], sources, strict=False)]
         if any(cells):
             yield Row(number, cells)

@@ -57,7 +57,7 @@ def calibrate(
     decimal: Annotated[str | None, _option("MARK", "point or comma, where 1,234 is ambiguous.")] = None,
     runoff_unit: Annotated[str | None, _option("UNIT", "m3/s, l/s or mm/day, if R is not mm a month.")] = None,
     area: Annotated[float | None, _option("KM2", "The catchment's area, to convert a discharge.")] = None,
-    budget: Annotated[int | None, _option("N", "Evaluations. Default: 80,000.", parser=whole_number)] = None,
+    budget: Annotated[int | None, _option("N", "Default: 10,000 a free parameter.", parser=whole_number)] = None,
     time_limit: Annotated[float | None, _option("SECONDS", "Stop then with the best so far.")] = None,
     seed: Annotated[int | None, _option("N", "Default: a random one.")] = None,
     engine: Annotated[str, _option("NAME", "The search algorithm, or several with commas.")] = "auto",
