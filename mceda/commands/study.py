@@ -14,7 +14,8 @@ import typer
 
 from protocol.errors import InputError, unknown
 
-log = logging.getLogger("mceda")
+log = logging.getLogger("mceda.study")
+log.setLevel(logging.INFO)
 
 _SECONDS_BETWEEN_LINES = 30
 
@@ -71,7 +72,7 @@ def study(
             outcomes = places.run_on_dask(waiting, dask)
         else:
             outcomes = places.run_here(waiting) if workers == 1 else places.run_on_pool(waiting, workers)
-        with closing(outcomes), _progress(len(cells) - len(waiting), len(cells)) as advance:
+        with _quiet_runs(), closing(outcomes), _progress(len(cells) - len(waiting), len(cells)) as advance:
             for outcome in outcomes:
                 folder.add(*outcome)
                 advance()
@@ -88,6 +89,18 @@ def _chosen(kind: str, patterns: list[str] | None, names: list[str]) -> list[str
         if not matched:
             raise InputError(f"--{kind}: {unknown(kind, pattern, names)}")
     return [name for name in names if any(name in matched for matched in matches.values())]
+
+
+@contextmanager
+def _quiet_runs() -> Iterator[None]:
+    """Of thousands of runs, only the warnings are of interest."""
+    runs = logging.getLogger("mceda")
+    level = runs.level
+    runs.setLevel(logging.WARNING)
+    try:
+        yield
+    finally:
+        runs.setLevel(level)
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Self
 
@@ -65,18 +66,23 @@ class CatchmentTask(ProblemTask):
 
     @classmethod
     def read(cls, path: Path, criterion: str) -> Self:
-        from mceda.catchments import catchment_problem
-
-        problem = catchment_problem(path, criterion)
+        content = digest(path)
+        problem = _catchment(path, criterion, content)
         measure: Measure = "maximum" if problem.maximize else "minimum"
         name = f"{path.stem}-{criterion.lower()}"
-        return cls(name, len(problem.bounds), measure, {"digest": digest(path)}, path, criterion)
+        return cls(name, len(problem.bounds), measure, {"digest": content}, path, criterion)
 
     def problem(self, repeat: int) -> Problem:
-        from mceda.catchments import catchment_problem
-
         _check_unchanged(self.label, {"digest": digest(self.path)}, self.definition)
-        return catchment_problem(self.path, self.criterion)
+        return _catchment(self.path, self.criterion, self.definition["digest"])
+
+
+@lru_cache(maxsize=1024)
+def _catchment(path: Path, criterion: str, content: str) -> Problem:
+    """Reading can take as long as a short run. A changed file has another digest, `content`, and is read again."""
+    from mceda.catchments import catchment_problem
+
+    return catchment_problem(path, criterion)
 
 
 @dataclass(frozen=True)
