@@ -65,7 +65,9 @@ def candidates(row: Row, chosen: dict[str, str]) -> dict[str, list[Column]]:
         picked = [quantity for quantity, wanted in chosen.items() if words(wanted) == words(name)]
         for quantity in picked:
             found[quantity].append(Column(position, name, _last_unit(quantity, name)))
-        for quantity in () if picked else _NAMES:
+        if picked or not any(map(str.isalpha, name)):
+            continue
+        for quantity in _NAMES:
             if quantity not in chosen and (column := _recognise(quantity, position, name)):
                 found[quantity].append(column)
     return dict(found)

@@ -27,7 +27,8 @@ _NEAR_BOUND = 1e-4
 def complete_result(job: Job, result: dict[str, Any], folder: Path) -> dict[str, Any]:
     """The result of a "bilan" job with `criterion`, `scores`, and the files that this writes into the folder."""
     options = parse(BilanOptions, job.objective.options)
-    completed = result | {"criterion": options.criterion, "scores": {}, "series": None, "hydrograph": None}
+    added: dict[str, Any] = {"criterion": options.criterion, "scores": {}, "series": None, "hydrograph": None}
+    completed = result | added
     if not result["feasible"]:
         return completed
     parameters = np.array([[result["parameters"][name] for name in BOUNDS]], dtype=float)

@@ -68,7 +68,7 @@ def calibrate(
 ) -> None:
     """Calibrate the monthly BILAN model on a catchment file."""
     catchment = read_catchment(data, Hints(latitude, columns, sheet, decimal, runoff_unit, area))
-    options = catchment.options | {"criterion": criterion, "warm_up": warm_up}
+    options: dict[str, Any] = catchment.options | {"criterion": criterion, "warm_up": warm_up}
     for name, period in (("calibration", calibration), ("validation", validation)):
         if period is not None:
             options[name] = period_from(period, f"--{name}", catchment.first, catchment.last)
