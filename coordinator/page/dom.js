@@ -20,14 +20,17 @@ const svg = (tag, attributes = {}, ...children) =>
 // Touches only what differs, so that a selection, the focus and a scroll position outlive an update.
 function show(parent, ...children) {
   const wanted = present(children).map((child) => (child instanceof Node ? child : new Text(child)));
-  const shown = [...parent.childNodes];
+  // An element with an id stays itself while others come and go before it.
+  for (const old of [...parent.children]) {
+    if (old.id && !wanted.some(({ id }) => id === old.id)) old.remove();
+  }
   wanted.forEach((node, index) => {
-    const old = shown[index];
-    if (!old) parent.append(node);
+    const old = parent.childNodes[index];
+    if (!old || (node.id && node.id !== old.id)) parent.insertBefore(node, old ?? null);
     else if (old.nodeName !== node.nodeName) old.replaceWith(node);
     else if (!old.isEqualNode(node)) update(old, node);
   });
-  for (const old of shown.slice(wanted.length)) old.remove();
+  while (parent.childNodes.length > wanted.length) parent.lastChild.remove();
 }
 
 function update(old, node) {
