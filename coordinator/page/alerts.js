@@ -92,7 +92,11 @@ function unreachableAlert({ islands }) {
   if (!deaf.length) return null;
   const tell = (island) => `Island ${island.id} on ${island.host} ${troubleOf(island)}.`;
   const advice = paragraph(
-    "Models travel directly between islands. Check the firewall, and each island's --advertise and --port.",
+    "Models travel directly between islands. Check the firewall, and each island's ",
+    html("code", {}, "--advertise"),
+    " and ",
+    html("code", {}, "--port"),
+    ".",
   );
   return banner("unreachable", "warning", "Neighbours cannot reach each other", firstFew(deaf, tell), advice);
 }

@@ -1,6 +1,6 @@
 // The islands on a circle, and the links that models travel along.
 
-const CIRCLE = { size: 300, radius: 122, labelled: 24, mostLinks: 800 };
+const CIRCLE = { size: 300, radius: 122, labelled: 24, boldLinks: 30, mostLinks: 800 };
 const FLOWING_SECONDS = 10;
 
 // For each island, its counts of models and when on the run's clock each last rose.
@@ -35,7 +35,7 @@ function showGraph(status) {
     const own = drawn.filter((link) => link.kind === kind).map((link) => arrow(link, size));
     return svg(
       "g",
-      { class: `link ${kind}` },
+      { class: `link ${kind}${own.length > CIRCLE.boldLinks ? " dense" : ""}` },
       ["line", "head"].map((part) => svg("path", { class: part, d: own.map((each) => each[part]).join("") })),
     );
   });

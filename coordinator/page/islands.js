@@ -68,7 +68,7 @@ const islandTable = new Table(
 
 function showIslands(status) {
   const colours = islandColours(status);
-  const renamed = { halted: { running: "halted" }, finished: { left: "finished" } }[status.state] ?? {};
+  const renamed = { halted: { running: "halted" }, finished: { left: "finished" } }[status.state];
   const rank = (island) => (island.state === "lost" ? 0 : isTroubled(island) ? 1 : island.state === "running" ? 2 : 3);
   const rows = status.islands
     .toSorted((a, b) => rank(a) - rank(b))
@@ -76,7 +76,7 @@ function showIslands(status) {
       ...island,
       kind: island.state,
       colour: colours(island),
-      shown: renamed[island.state] ?? island.state,
+      shown: { left: "departed", ...renamed }[island.state] ?? island.state,
       seen: status.state === "finished" && island.last_seen < 1 ? "at the end" : ago(status, island.last_seen),
     }));
   const unlisted = status.totals.running + status.totals.lost + status.totals.left - rows.length;

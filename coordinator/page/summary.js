@@ -87,7 +87,7 @@ function islandsTile({ state, totals, islands, islands_planned: planned }) {
     value,
     detail(
       hosts.size && `on ${counted(hosts.size, "host")}`,
-      state !== "finished" && totals.left && `${count(totals.left)} left`,
+      state !== "finished" && totals.left && `${count(totals.left)} departed`,
     ),
     totals.lost && html("p", { class: "bad" }, `${count(totals.lost)} lost`),
   );

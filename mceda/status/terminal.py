@@ -94,6 +94,8 @@ def _islands(status: Status) -> Iterator[str]:
 
 
 def _state(status: Status, state: str) -> str:
+    if state == "left":  # "4 left" would read as four that remain.
+        return "finished" if status["state"] == "finished" else "departed"
     return "halted" if (status["state"], state) == ("halted", "running") else state
 
 
