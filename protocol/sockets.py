@@ -10,6 +10,7 @@ from zmq.auth.thread import ThreadAuthenticator
 from protocol.addresses import Address
 from protocol.codec import MAX_MESSAGE_BYTES
 from protocol.errors import InputError
+from protocol.open_files import allow_many_open_files
 from protocol.secret import Secret
 
 Socket = zmq.Socket[bytes]
@@ -34,6 +35,7 @@ class Network:
     """The sockets of one coordinator, island or client."""
 
     def __init__(self, secret: Secret) -> None:
+        allow_many_open_files()
         self._secret = secret
         self._context: zmq.Context[Socket] = zmq.Context()
         self._context.set(zmq.MAX_SOCKETS, 16_384)

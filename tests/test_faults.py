@@ -174,6 +174,12 @@ def test_an_island_that_cannot_import_the_objective_says_so_on_both_ends(lab):
     assert "a_package_that_is_missing" in coordinator.log
 
 
+def test_a_low_limit_on_open_files_is_raised(lab):
+    lab.write_job(100)
+    run = lab.spawn(["sh", "-c", 'ulimit -S -n 20; exec "$@"', "sh", *MCEDA, "run", "job.toml", "--json"])
+    assert run.result()["nfev"] == 100
+
+
 def test_a_full_disk_is_named_and_the_folder_resumes(lab):
     lab.write_job(20_000, top="record = true")
     limited = ["sh", "-c", 'ulimit -f 1200; exec "$@"', "sh", *MCEDA]

@@ -22,6 +22,7 @@ from island.evaluation.recipe import Failure, Recipe, shortened
 from island.evaluation.slate import HALT, SLATE_BYTES, STARTED_AT, Outcome, Slate
 from island.evaluation.worker import CRASH_FILE, SLATE_FILE, WORK_FOLDER
 from protocol.model import Array
+from protocol.open_files import allow_many_open_files
 from protocol.packing import pack, unpack
 
 KEPT_FOLDERS = 20
@@ -62,6 +63,7 @@ class _Worker(Generic[TicketT]):
 class Pool(Generic[TicketT]):
     def __init__(self, recipe: Recipe, size: int, timeout: float | None, keep_in: Path, *, alone: bool) -> None:
         """`keep_in` gets the folders of failed commands. Workers that are not `alone` get one BLAS thread."""
+        allow_many_open_files()
         self._recipe, self._timeout, self._keep_in = recipe, timeout or math.inf, keep_in
         self._environment = ({} if alone else {"OPENBLAS_NUM_THREADS": "1"}) | dict(os.environ)
         self._replies: queue.SimpleQueue[tuple[_Worker[TicketT], bytes | None]] = queue.SimpleQueue()
