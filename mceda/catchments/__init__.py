@@ -6,9 +6,8 @@ from island.problems.base import Problem
 from island.problems.bilan import bilan_problem
 from mceda.catchments.cells import Hints
 from mceda.catchments.reader import read_catchment
-from mceda.catchments.results import complete_result
 
-__all__ = ["catchment_problem", "complete_result"]
+__all__ = ["catchment_problem"]
 
 
 def catchment_problem(path: Path | str, criterion: str = "ns", *, latitude: float | None = None) -> Problem:

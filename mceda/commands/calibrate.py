@@ -7,7 +7,6 @@ from typing import Annotated, Any
 
 import typer
 
-from mceda.catchments import complete_result
 from mceda.catchments.arguments import bounds_from, period_from
 from mceda.catchments.cells import Hints
 from mceda.catchments.reader import read_catchment
@@ -86,8 +85,7 @@ def calibrate(
     log.info("%s: %s to %s, months without a runoff: %d", data, catchment.first, catchment.last, gaps)
     for note in catchment.notes:
         log.warning("note: %s", note)
-    result, folder = run_job(job, out, http)
-    conclude(complete_result(job, result, folder), folder, as_json)
+    conclude(*run_job(job, out, http), as_json)
 
 
 def _job(table: dict[str, Any]) -> Job:

@@ -63,12 +63,7 @@ def resume(
     total = parse(RunSettings, {"budget": budget}).budget or max(saved.budget, current.budget)
     # The number of islands may have been chosen by the budget, and each has a saved search to go on with.
     current = current.model_copy(update={"budget": total, "islands": max(saved.islands, current.islands)})
-    result, folder = run_job(current, folder, http, carry_on=True)
-    if current.objective.builtin == "bilan":
-        from mceda.catchments import complete_result
-
-        result = complete_result(current, result, folder)
-    conclude(result, folder, as_json)
+    conclude(*run_job(current, folder, http, carry_on=True), as_json)
 
 
 def run_job(job: Job, out: Path | None, http: str | None, *, carry_on: bool = False) -> tuple[dict[str, Any], Path]:
@@ -83,6 +78,10 @@ def run_job(job: Job, out: Path | None, http: str | None, *, carry_on: bool = Fa
             with show_progress() as watcher:
                 result = result_of(run_served(opened, Service(secret=secret, page=page), watcher=watcher))
             write_json(folder / RESULT_FILE, result)
+    if job.objective.builtin == "bilan":
+        from mceda.catchments.results import complete_result
+
+        result = complete_result(job, result, folder)
     return result, folder
 
 
