@@ -1,4 +1,5 @@
 import pytest
+from namespaces import Machines
 from real_runs import Lab
 
 
@@ -7,3 +8,10 @@ def lab(tmp_path):
     lab = Lab(tmp_path)
     yield lab
     lab.close()
+
+
+@pytest.fixture
+def machines(lab):
+    machines = Machines(lab)
+    yield machines
+    machines.close()
