@@ -1,7 +1,7 @@
 // Follows the coordinator, or in a report shows the status that the file holds.
 
 // Drawing competes with the islands for this machine, so a page that is slow to draw asks less often.
-const PAUSE = { least: 2, most: 5, hidden: 10, timesDrawing: 200 };
+const PAUSE = { least: 2, most: 5, hidden: 10, timesDrawing: 400 };
 const PATIENCE_SECONDS = 8;
 
 let latest = null;
