@@ -125,12 +125,13 @@ def settings(runs):
 def sockets(runs):
     samples = Samples(runs, floor=0)
     table(
-        ["function", "median without migration", "median with a ring", "the ring is"],
+        ["function", "median without migration", "with a ring", "the ring is", "the ring in one process"],
         [
             [
                 problem,
                 *(short(median(samples.values[problem, name])) for name in ("none", "ring")),
                 verdict(samples, problem, "ring", "none"),
+                short(median(samples.values[problem, "ring-in-one-process"])),
             ]
             for problem in samples.complete
         ],
