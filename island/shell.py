@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from island.channels import Channels
+from island.engines import engine_type
 from island.evaluation.evaluators import Evaluators
 from island.evaluation.recipe import Failure, Recipe, shortened
 from island.machine import Island
@@ -53,6 +54,8 @@ def run_island(placement: Placement, cancelled: Callable[[], bool] = bool) -> No
         offer = link.request(Hello(run=""), Offer, placement.patience, cancelled)
         try:
             with contextlib.closing(_start_evaluators(offer.job, placement)) as evaluators:
+                for choice in offer.job.engines:  # Imported now, or others would get ahead of it once it has joined.
+                    engine_type(choice.name)
                 evaluators.wait_until_loaded(cancelled)
                 channels = Channels(
                     network, placement.coordinator, placement.advertise, placement.port, offer.job.dimension
