@@ -26,7 +26,11 @@ const firstFew = (items, tell) => [
 // Under a finished run, the clock stands still.
 const ago = (status, seconds) => `${duration(seconds)} ${status.state === "finished" ? "before the end" : "ago"}`;
 
-function stateAlert({ state, reason, message, best, error }) {
+const hasFailed = ({ state, reason, best }) =>
+  reason === "failed" || (state === "finished" && !best?.feasible && !["stopped", "interrupted"].includes(reason));
+
+function stateAlert(status) {
+  const { state, message, error } = status;
   if (state === "running") return null;
   if (state === "waiting") {
     return banner(
@@ -37,10 +41,9 @@ function stateAlert({ state, reason, message, best, error }) {
     );
   }
   const [cause, ...rest] = message.split("\n");
-  const hasFailed = reason === "failed" || (state === "finished" && !best?.feasible);
-  const kind = hasFailed ? "danger" : ({ finished: "good", halted: "warning" }[state] ?? "info");
+  const kind = hasFailed(status) ? "danger" : ({ finished: "good", halted: "warning" }[state] ?? "info");
   const isToldBelow = error && message.endsWith(error.text);
-  const title = `${hasFailed ? "Failed" : sentence(state)}: ${isToldBelow ? cause.replace(/; the last( error)?:$/, "") : cause}`;
+  const title = `${hasFailed(status) ? "Failed" : sentence(state)}: ${isToldBelow ? cause.replace(/; the last( error)?:$/, "") : cause}`;
   return banner("phase", kind, title, rest.length && !isToldBelow && quoted(rest.join("\n")));
 }
 

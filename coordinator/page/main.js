@@ -19,7 +19,7 @@ function showStatus(status) {
   latest = status;
   find("main").hidden = false;
   show(find("#connection"));
-  showState(status.reason === "failed" ? "failed" : status.state);
+  showState(hasFailed(status) ? "failed" : status.state);
   // The chart comes first: it measures its card, which is cheap while nothing has changed.
   for (const view of [
     showConvergence,
