@@ -1,0 +1,105 @@
+"""Speed-ups by the wall clock. They need an idle machine."""
+
+import time
+
+import numpy as np
+from tables import table
+
+import mceda
+
+BOUNDS = [(-5.0, 5.0)] * 10
+EVALUATIONS = 12_000
+POPULATION, GENERATIONS = 25, 20
+REPEATS = 2
+WORKERS = 16
+
+
+def busy_objective():
+    """Made here, so that it reaches other processes by value and they need not import this folder."""
+
+    def objective(x):
+        until = time.thread_time() + 0.001
+        while time.thread_time() < until:
+            pass
+        return float((x**2 - 10 * np.cos(2 * np.pi * x)).sum())
+
+    return objective
+
+
+def our_islands(islands):
+    return mceda.minimize(busy_objective(), BOUNDS, budget=EVALUATIONS, islands=islands, processes=True, seed=1).nfev
+
+
+def pygmo_islands(islands):
+    import pygmo
+
+    objective = busy_objective()
+
+    class Problem:
+        def fitness(self, x):
+            return [objective(x)]
+
+        def get_bounds(self):
+            return tuple(zip(*BOUNDS, strict=True))
+
+    pygmo.mp_island.init_pool(islands)
+    algorithm = pygmo.sade(gen=GENERATIONS, ftol=0, xtol=0)
+    archipelago = pygmo.archipelago(
+        islands, t=pygmo.ring(), udi=pygmo.mp_island(), algo=algorithm, prob=Problem(), pop_size=POPULATION, seed=1
+    )
+    archipelago.evolve(EVALUATIONS // (islands * POPULATION * GENERATIONS))
+    archipelago.wait_check()
+    pygmo.mp_island.shutdown_pool()
+    return sum(island.get_population().problem.get_fevals() for island in archipelago)
+
+
+def rate(optimise, islands):
+    started = time.perf_counter()
+    return optimise(islands) / (time.perf_counter() - started)
+
+
+def speedup():
+    """The start and the end of the processes are part of the time."""
+    optimisers = {"`auto`": our_islands, "pygmo archipelago": pygmo_islands}
+    rates = [[[rate(each, islands) for islands in (1, 2)] for each in optimisers.values()] for _ in range(REPEATS)]
+    rows = [
+        [name, f"{one:.0f}", f"{two:.0f}", f"{two / one:.2f}"]
+        for name, (one, two) in zip(optimisers, np.max(rates, axis=0), strict=True)
+    ]
+    table("Evaluations a second of a 1 ms objective", ["", "one island", "two islands", "ratio"], rows)
+
+
+def sleeping_ellipsoid(seed):
+    rng, dimension = np.random.default_rng(seed), len(BOUNDS)
+    rotation, centre = np.linalg.qr(rng.standard_normal((dimension, dimension)))[0], rng.uniform(-4, 4, dimension)
+    weights = np.geomspace(1, 1e6, dimension)
+
+    def objective(x):
+        time.sleep(0.02)
+        return float(weights @ (rotation @ (x - centre)) ** 2)
+
+    return objective
+
+
+def time_to_target(seed, **settings):
+    started = time.perf_counter()
+    result = mceda.minimize(sleeping_ellipsoid(seed), BOUNDS, target=1e-6, seed=seed, **settings)
+    assert result.fun <= 1e-6, result.message
+    return time.perf_counter() - started, result.nfev
+
+
+def start_up():
+    started = time.perf_counter()
+    mceda.minimize(sleeping_ellipsoid(0), BOUNDS, budget=1, workers=WORKERS)
+    return time.perf_counter() - started
+
+
+def workers():
+    times = [[time_to_target(seed), time_to_target(seed, workers=WORKERS)] for seed in range(3)]
+    rows = [
+        [seed, f"{one:.1f}", count, f"{many:.1f}", many_count, f"{one / many:.1f}"]
+        for seed, ((one, count), (many, many_count)) in enumerate(times)
+    ]
+    header = ["seed", "one worker, s", "evaluations", f"{WORKERS} workers, s", "evaluations", "ratio"]
+    table("Time to reach 1e-6 on a rotated ellipsoid that sleeps 20 ms", header, rows)
+    print(f"These times include starting and ending {WORKERS} processes, which takes {start_up():.1f} s.\n")

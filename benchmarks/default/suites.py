@@ -1,0 +1,85 @@
+"""The problems, and a counter that watches an optimiser from outside."""
+
+import csv
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from island.problems import builtin
+
+SHARED = Path(__file__).resolve().parents[3] / "shared"
+SOLVED = 1e-8
+CHECKPOINTS = 40
+
+
+@dataclass(frozen=True)
+class Suite:
+    family: str
+    dimension: int
+    budget: int
+    size: int
+    title: str
+
+    @property
+    def checkpoints(self):
+        return np.geomspace(self.dimension, self.budget, CHECKPOINTS).round()
+
+
+SUITES = {
+    "cec2013": Suite("cec2013", 10, 100_000, 28, "CEC 2013, 10-D, 1e5 evaluations"),
+    "cec2022": Suite("cec2022", 10, 200_000, 12, "CEC 2022, 10-D, 2e5"),
+    "bbob": Suite("bbob", 10, 5000, 24, "BBOB, 10-D, 5e3"),
+    "bbob-40": Suite("bbob", 40, 40_000, 24, "BBOB, 40-D, 4e4"),
+    "bbob-5": Suite("bbob", 5, 500, 24, "BBOB, 5-D, 500"),
+    "catchments": Suite("catchments", 8, 5000, 10, "Ten catchments, 5,000"),
+}
+
+
+def shared_rows(relative):
+    """No rows where the file is absent."""
+    path = SHARED / relative
+    return list(csv.DictReader(path.read_text(encoding="utf-8").splitlines())) if path.exists() else []
+
+
+def load(suite, number, run):
+    """A vectorised function that returns the error, and its bounds."""
+    if suite.family == "catchments":
+        return _catchment(number)
+    options = {"instance": run + 1} if suite.family == "bbob" else {}
+    problem = builtin(f"{suite.family}-f{number}", suite.dimension, options)
+    return problem.function, problem.bounds
+
+
+def _catchment(number):
+    entry = shared_rows("data/catchments/index.csv")[number - 1]
+    months = shared_rows(f"data/catchments/{entry['code']}.csv")
+    columns = {"precipitation": "P", "temperature": "T", "pet": "PET", "runoff": "R"}
+    series = {name: [float(month[key]) if month[key] else None for month in months] for name, key in columns.items()}
+    problem = builtin("bilan", options={"start": months[0]["date"][:7], **series})
+    best_known = float(entry["best_known_NS"])
+    return lambda points: best_known - problem.function(points), problem.bounds
+
+
+class Counted:
+    """Keeps the best error so far. Evaluations beyond the budget do not count."""
+
+    def __init__(self, function, budget):
+        self._function, self._batches = function, []
+        self.left, self.best = budget, np.inf
+
+    def __call__(self, points):
+        values = self._function(np.asarray(points))
+        if self.left > 0:
+            self._batches.append(counted := values[: self.left].copy())
+            self.best = min(self.best, counted.min())
+        self.left -= len(values)
+        return values
+
+    @property
+    def is_over(self):
+        return self.left <= 0 or self.best <= SOLVED
+
+    def curve(self, checkpoints):
+        best = np.fmin.accumulate(np.concatenate(self._batches))
+        return [float(f"{error:.4g}") for error in best[np.minimum(checkpoints, len(best)).astype(int) - 1]]
