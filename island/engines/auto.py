@@ -64,7 +64,9 @@ class Auto(Restarting[AutoOptions]):
     def review(self, search: Search) -> None:
         super().review(search)
         won = self.set_record(search)
-        self.plan.account(self.move, search.spent, won)
+        # A descent that fails at once has met noise or a plateau, and is not worth repeating every few points.
+        least = 20 * self.setting.dimension if isinstance(search, Descent) else 0
+        self.plan.account(self.move, max(search.spent, least), won)
         if isinstance(search, Descent) and won:
             if search.spent >= min(search.allowance, 150 * self.setting.dimension):
                 self.plan.agenda.insert(0, "follow")
@@ -144,7 +146,7 @@ class Auto(Restarting[AutoOptions]):
         barred = set() if self.paused is not None or self.search is None else {"resume"}
         can_probe = dimension <= _MOST_PROBED and (self.search is None or self.atlas.value < PENALTY)
         continuous = dimension if steps is None else int((steps == 0).sum())
-        if not (self.options.descent and can_probe and 0 < 2 * continuous < self.remaining):
+        if not (self.options.descent and can_probe and 0 < continuous < self.remaining - 2):
             barred |= {"polish", "descent", "refine"}
         if not (self.options.sweep and can_probe and self.remaining >= 24 * dimension):
             barred |= {"separate", "sweep"}

@@ -39,6 +39,8 @@ class Descent(Search):
     lengths: list[float] = field(default_factory=list)
     """The multiples of `direction` that have been tried, and then those to be tried next."""
     heights: list[float] = field(default_factory=list)
+    foreseen: bool = False
+    """Whether `value` is a forecast. `best` is then evaluated together with the next differences."""
 
     @classmethod
     def start(cls, point: Array, value: float, reach: float, allowance: int, steps: Array | None) -> Self:
@@ -63,9 +65,13 @@ class Descent(Search):
         if self.value == math.inf:
             return self.best[None].copy()
         probes = self._probes()
-        return self._moved(np.vstack([probes, -probes]) if self.careful else probes)
+        points = self._moved(np.vstack([probes, -probes]) if self.careful else probes)
+        return np.vstack([points, self.best]) if self.foreseen else points
 
     def tell(self, points: Array, values: Array, context: Context) -> None:
+        if self.foreseen:
+            self.value, self.foreseen = float(values[-1]), False
+            points, values = points[:-1], values[:-1]
         if self.value == math.inf:
             self.value = float(values[0])
             self.done = self.value > PENALTY
@@ -167,11 +173,15 @@ class Descent(Search):
         length, height = line[lowest]
         better = _next_length(line, lowest, float(self.gradient @ self.direction))
         rounds = len(self.heights) // len(values)
-        if abs(better - length) > 0.15 * length and rounds <= _MOST_TRIALS:
+        if context.evaluators > 3 and (forecast := _forecast(line, lowest, better)) is not None:
+            # This spares the evaluators a round in which all but one would be of no use.
+            length, height, self.foreseen = better, forecast, True
+        elif abs(better - length) > 0.15 * length and rounds <= _MOST_TRIALS:
             self._try(better, 1.2, context)
             return
         move, self.direction = length * self.direction, None
         if -height * self.unit <= rounding(self.value):
+            self.foreseen = False
             self._fail()
             return
         point = self._moved(move[None])[0]
@@ -189,6 +199,20 @@ def _factor(metric: Array) -> Array | None:
         return np.asarray(np.linalg.cholesky(metric), dtype=float)
     except np.linalg.LinAlgError:
         return None
+
+
+def _forecast(line: list[tuple[float, float]], lowest: int, length: float) -> float | None:
+    """The height at `length`, if the four points around the lowest lie on one parabola."""
+    if not 0 < lowest < len(line) - 2:
+        return None
+    (a, height_a), (b, height_b), (c, height_c), (far, height_far) = line[lowest - 1 : lowest + 3]
+    slope = (height_b - height_a) / (b - a)
+    bend = ((height_c - height_b) / (c - b) - slope) / (c - a)
+
+    def parabola(place: float) -> float:
+        return height_a + (place - a) * (slope + bend * (place - b))
+
+    return parabola(length) if abs(parabola(far) - height_far) < -0.2 * height_b else None
 
 
 def _next_length(line: list[tuple[float, float]], lowest: int, slope: float) -> float:

@@ -153,9 +153,12 @@ class Gaussian(Search):
         lowest, highest = min(self.bests[-window:]), max(self.medians[-window:])
         if highest - lowest <= rounding(lowest) or lowest == math.inf:
             return True
-        if max(self.bests[-window:]) == lowest and self.bests[-3 * window :].count(lowest) == 3 * window:
+        if lowest < PENALTY and 3 * (highest - lowest) < self.value - rival:
             return True
-        return lowest < PENALTY and 3 * (highest - lowest) < self.value - rival
+        if len(self.bests) < 3 * window or lowest < min(self.bests[-3 * window : -window]):
+            return False
+        # Values that keep coming back are the objective's own rounding, which may be far coarser than a float's.
+        return len(set(self.bests[-3 * window :])) == 1 or len(set(self.medians[-3 * window :])) <= window
 
     def _stagnant(self) -> bool:
         span = 20 + 50 * len(self.best) // self.population
