@@ -1,5 +1,6 @@
 """Reading a job file; docs/job-file.md lists its keys."""
 
+import re
 import tomllib
 from pathlib import Path, PurePath
 from typing import Any
@@ -52,7 +53,10 @@ def read_toml(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
+        # Quoted with escapes, because the cause may be invisible, like a no-break space.
+        at = re.search(r"at line (\d+), column \d+\)$", str(error))
+        line = "" if at is None else ": " + repr(text.split("\n")[int(at[1]) - 1][:80])
+        raise InputError(f"{path} is not valid TOML: {error}{line}") from None
 
 
 def load_job(path: Path) -> Job:

@@ -51,6 +51,7 @@ def test_encodings_and_line_endings_make_no_difference(command, encoding):
         (JOB.replace("1e2", "-1"), "budget: "),
         (JOB.replace("1e2", "true"), "budget: "),
         (JOB.replace("1e2", "1,000"), "line 1"),
+        (JOB.replace(" 1e2", "\xa01e2"), "'budget =\\xa01e2'"),
         (JOB.replace("high = 8", "high = 0"), "parameters.šířka: low (1) is above high (0)"),
         (JOB.replace("high = 8", "high = inf"), "parameters.šířka.high: should be a finite number"),
         (JOB.replace(", high = 8", ""), "parameters.šířka.high: is missing"),
