@@ -124,7 +124,8 @@ def test_constraints_hold_on_island_processes():
 
 
 def test_without_a_feasible_point_the_run_ends_and_says_so():
-    result = minimize(lambda x: pytest.fail("called"), BOX, constraints=LinearConstraint([[1, 1]], lb=5), seed=1)
+    impossible = LinearConstraint([[1, 1]], lb=5)
+    result = minimize(lambda x: pytest.fail("called"), BOX, constraints=impossible, islands=1, seed=1)
     assert (result.feasible, result.success, result.nfev) == (False, False, 0)
     assert result.constr_violation == pytest.approx(1, abs=1e-3)
     assert "no feasible point" in result.message
