@@ -19,6 +19,7 @@ import runs
 import tables
 from suites import SUITES, shared_rows
 
+MINION = ("minion-jso", "minion-arrde", "minion-bipop_acmaes")
 LONG_ABLATIONS = ("no migration", "no abandoning", "no correlation", "no descent", "no sweep", "no evolution")
 SHORT_ABLATIONS = ("no abandoning", "no correlation", "no descent", "no sweep", "no surrogate")
 # Each part lists (suites, optimisers, runs a function).
@@ -28,9 +29,10 @@ PARTS = {
         (["bbob-5"], ["scipy-de", "pycma-bipop"], 15),
         (["bbob-40"], ["scipy-de", "pycma-bipop"], 3),
         (["catchments"], ["scipy-de"], 5),
+        (["cec2014"], MINION, 5),
         # These are for the plots. The tables take them only where the reference figures are absent.
-        (["bbob"], ["minion-jso", "minion-arrde", "minion-bipop_acmaes"], 5),
-        (["cec2013", "cec2022"], ["minion-jso", "minion-arrde", "minion-bipop_acmaes"], 2),
+        (["bbob"], MINION, 5),
+        (["cec2013", "cec2022"], MINION, 2),
     ],
     "sockets": [(["cec2013", "cec2022"], ["sockets"], 15)],
     "ablation": [

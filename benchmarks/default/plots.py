@@ -19,9 +19,8 @@ LINES = {
 
 def convergence(records, path):
     figure = Figure(figsize=(11, 6.4), layout="constrained")
-    *panels, corner = figure.subplots(2, 3).flat
     handles = {}
-    for axes, name in zip(panels, SCORED, strict=True):
+    for axes, name in zip(figure.subplots(2, 3).flat, SCORED, strict=True):
         suite = SUITES[name]
         for optimiser, (colour, dashes) in LINES.items():
             curves = {}
@@ -33,8 +32,7 @@ def convergence(records, path):
                 label = PEERS.get(optimiser, f"mceda {optimiser}")
                 (handles[label],) = axes.plot(suite.checkpoints, scores, dashes, color=colour)
         axes.set(title=suite.title, xscale="log", xlabel="evaluations", ylabel="share of targets reached")
-        axes.set(xlim=(suite.dimension, suite.budget), ylim=(0, 0.72))
+        axes.set(xlim=(suite.dimension, suite.budget), ylim=(0, 0.8))
         axes.grid(alpha=0.25)
-    corner.axis("off")
-    corner.legend(handles.values(), handles.keys(), loc="center", frameon=False)
+    figure.legend(handles.values(), handles.keys(), loc="outside lower center", ncols=4, frameon=False)
     figure.savefig(path, dpi=100)

@@ -32,6 +32,8 @@ SUITES = {
     "bbob": Suite("bbob", 10, 5000, 24, "BBOB, 10-D, 5e3"),
     "bbob-40": Suite("bbob", 40, 40_000, 24, "BBOB, 40-D, 4e4"),
     "bbob-5": Suite("bbob", 5, 500, 24, "BBOB, 5-D, 500"),
+    # Kept out of all tuning.
+    "cec2014": Suite("cec2014", 10, 20_000, 30, "CEC 2014, 10-D, 2e4"),
     "catchments": Suite("catchments", 8, 5000, 10, "Ten catchments, 5,000"),
 }
 
@@ -46,9 +48,18 @@ def load(suite, number, run):
     """A vectorised function that returns the error, and its bounds."""
     if suite.family == "catchments":
         return _catchment(number)
+    if suite.family == "cec2014":
+        return _cec2014(number, suite.dimension)
     options = {"instance": run + 1} if suite.family == "bbob" else {}
     problem = builtin(f"{suite.family}-f{number}", suite.dimension, options)
     return problem.function, problem.bounds
+
+
+def _cec2014(number, dimension):
+    import minionpy
+
+    function = minionpy.CEC2014Functions(number, dimension)
+    return lambda points: np.array(function(points.tolist())) - 100 * number, [(-100, 100)] * dimension
 
 
 def _catchment(number):
