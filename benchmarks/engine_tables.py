@@ -15,6 +15,10 @@ def median(samples, problem, name):
     return float(np.median(samples.values[problem, name]))
 
 
+def spent(samples, problem, name):
+    return int(np.median([run.nfev for run in samples.runs[problem, name]]))
+
+
 def medians(samples):
     names = samples.configurations
     table(["median", *names], [[p, *(median(samples, p, name) for name in names)] for p in samples.complete])
@@ -38,6 +42,9 @@ def shade_weights(runs):
     )
     ranking(samples, "fitness")
     medians(samples)
+    names = samples.configurations
+    solved = [p for p in samples.complete if all(median(samples, p, name) == 0 for name in names)]
+    table(["median evaluations", *solved], [[name, *(spent(samples, p, name) for p in solved)] for name in names])
 
 
 def bbo_variants(runs):
@@ -103,8 +110,8 @@ def mixed_ring(runs):
     verdict = verdicts(samples, "isolation")["migration"]
 
     def summary(problem, name):
-        spent = np.median([run.nfev for run in samples.runs[problem, name]])
-        return [median(samples, problem, name), int((samples.values[problem, name] == 0).sum()), int(spent)]
+        solved = int((samples.values[problem, name] == 0).sum())
+        return [median(samples, problem, name), solved, spent(samples, problem, name)]
 
     table(
         ["problem", *(f"{name}: {x}" for name in samples.configurations for x in ("error", "solved", "spent")), "test"],
