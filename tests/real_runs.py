@@ -11,6 +11,10 @@ from pathlib import Path
 
 import psutil
 
+# The tests start hundreds of interpreters, which should neither compile the source nor start BLAS threads.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 ROOT = Path(__file__).resolve().parents[1]
 SECRET = "a secret for the tests alone"
 MCEDA = [sys.executable, "-m", "mceda"]
