@@ -1,11 +1,15 @@
 """The default engine, as a user meets it."""
 
+import csv
+
 import numpy as np
 import pytest
 from engine_driver import build, generation
 from scipy.optimize import LinearConstraint
+from shared_files import shared_file
 
 from island.engines import engine_type
+from island.problems import builtin
 from mceda import minimize
 
 BOX = (-5, 5)
@@ -105,6 +109,15 @@ def test_each_ingredient_solves_what_the_others_do_not(ingredient, function, dim
 
 def test_many_minima_that_are_not_along_the_axes():
     assert solve(rotated(rastrigin, 5), 5, 50_000, target=1e-8).fun <= 1e-8
+
+
+def test_a_narrow_basin_beside_a_broad_one_is_found_in_a_real_calibration():
+    months = list(csv.DictReader(shared_file("data/catchments/K265401001.csv").read_text().splitlines()))
+    columns = {"precipitation": "P", "temperature": "T", "pet": "PET", "runoff": "R"}
+    series = {name: [float(month[key]) if month[key] else None for month in months] for name, key in columns.items()}
+    problem = builtin("bilan", options={"start": "1999-01", **series})
+    # The broad basin's NS is 0.40.
+    assert all(minimize(problem, None, budget=5000, target=0.57, seed=seed).fun >= 0.57 for seed in range(3))
 
 
 def test_noise_does_not_end_the_progress():

@@ -21,7 +21,7 @@ from suites import SUITES, shared_rows
 
 MINION = ("minion-jso", "minion-arrde", "minion-bipop_acmaes")
 LONG_ABLATIONS = ("no migration", "no abandoning", "no correlation", "no descent", "no sweep", "no evolution")
-SHORT_ABLATIONS = ("no abandoning", "no correlation", "no descent", "no sweep", "no surrogate")
+SHORT_ABLATIONS = ("no abandoning", "no correlation", "no descent", "no sweep", "no evolution", "no surrogate")
 # Each part lists (suites, optimisers, runs a function).
 PARTS = {
     "default": [(SUITES, ["auto"], 15)],

@@ -19,6 +19,9 @@ from protocol.model import Array
 
 # A descent and a sweep both hold several arrays of dimension² numbers.
 _MOST_PROBED = 1000
+_MOST_SURVEYED = 20
+_SURVEY = 130
+"""Evaluations a dimension."""
 
 
 class AutoOptions(RestartOptions):
@@ -109,6 +112,8 @@ class Auto(Restarting[AutoOptions]):
                 return self.gaussian(self.fresh(0.25), 20 * dimension * doubling)
             case "near":
                 return self.near()
+            case "survey":
+                return Differential.start(dimension, max(20, 5 * dimension), _SURVEY * dimension, self.context)
             case "evolution":
                 share = shares["evolution"] * (self.spent + self.remaining)
                 allowance = int(min(self.remaining, share, 5000 * dimension * doubling))
@@ -153,6 +158,10 @@ class Auto(Restarting[AutoOptions]):
         total = (self.spent + self.remaining) * min(self.setting.islands, 4)
         if not (self.options.evolution and total >= 2 * plan.LONG * dimension and self.remaining > 200 * dimension):
             barred.add("evolution")
+        # Gaussians and descents both fall into the broadest basin. Without evolution, a brief one looks for others.
+        can_survey = self.options.evolution and dimension <= _MOST_SURVEYED and self.remaining > 3 * _SURVEY * dimension
+        if not (can_survey and "evolution" in barred):
+            barred.add("survey")
         return barred
 
     def _descent(self, point: Array, value: float, reach: float) -> Descent:

@@ -6,7 +6,7 @@ from island.engines.base import Setting
 
 LONG = 2000
 """Evaluations a dimension, over all islands, from which large populations pay."""
-OPENING = ("glance", "polish", "separate", "resume")
+OPENING = ("glance", "polish", "separate", "survey", "resume")
 
 _SHORT_RUN = {"sweep": 0.1, "descent": 0.3, "scout": 0.3, "near": 0.3}
 _LOCAL = {"near": 0.45, "scout": 0.2, "sweep": 0.25, "descent": 0.1}
