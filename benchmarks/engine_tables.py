@@ -85,6 +85,14 @@ def cea_local(runs):
     samples = Samples(runs)
     names, sizes = samples.configurations, sorted({run.dimension for run in runs})
     ranking(samples, "cea")
+    table(
+        ["against quasi-newton", "better / same / worse", "better on"],
+        [
+            [name, against(samples, "quasi-newton")[name], ", ".join(p for p in each if each[p] == 1)]
+            for name, each in verdicts(samples, "quasi-newton").items()
+            if name.startswith("cea")
+        ],
+    )
     by_size = [Samples([run for run in runs if run.dimension == size]) for size in sizes]
     table(["targets reached", *sizes], [[name, *(targets_reached(each, name) for each in by_size)] for name in names])
     medians(Samples([run for run in runs if run.problem in ("bbob-f9", "bbob-f23")]))
