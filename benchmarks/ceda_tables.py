@@ -7,6 +7,7 @@ python benchmarks/ceda_tables.py NAME
 from dataclasses import replace
 
 import numpy as np
+from scipy.stats import binomtest
 from study_tables import against, main, shared_rows, table
 
 import mceda
@@ -123,19 +124,21 @@ def settings(runs):
 
 
 def sockets(runs):
-    samples = Samples(runs, floor=0)
+    samples, rows, paced = Samples(runs, floor=0), [], []
+    for problem in samples.complete:
+        alone, ring, simulated = (samples.values[problem, name] for name in ("none", "ring", "ring-in-one-process"))
+        # One seed gives both the same first generation, so the runs come in pairs.
+        lower = ring < alone
+        is_paced = "/" in problem
+        paced.extend(lower if is_paced else [])
+        name = problem.rpartition("/")[2] + ("" if is_paced else ", at full speed")
+        medians = (short(median(values)) for values in (alone, ring, simulated))
+        rows.append([name, *medians, f"{lower.sum()} of {len(lower)}", verdict(samples, problem, "ring", "none")])
     table(
-        ["function", "median without migration", "with a ring", "the ring is", "the ring in one process"],
-        [
-            [
-                problem,
-                *(short(median(samples.values[problem, name])) for name in ("none", "ring")),
-                verdict(samples, problem, "ring", "none"),
-                short(median(samples.values[problem, "ring-in-one-process"])),
-            ]
-            for problem in samples.complete
-        ],
+        ["function", "no migration", "ring", "ring in one process", "seeds where the ring wins", "rank-sum test"], rows
     )
+    wins = int(sum(paced))
+    print(f"Paced, the ring wins {wins} of {len(paced)}; sign test p = {binomtest(wins, len(paced)).pvalue:.1g}")
 
 
 if __name__ == "__main__":
