@@ -75,8 +75,8 @@ def test_each_way_to_fail_costs_one_evaluation_and_keeps_its_folder(tmp_path):
     run = write_job(
         tmp_path,
         'echo . >> "$1/calls"; call=$(wc -l < "$1/calls"); echo "trouble $call" >&2; touch left-behind\n'
-        'case $call in 2) echo -9; exit 3;; 3) kill -SEGV $$;; 4) echo NaN;; 5) echo -Infinity;; 6) echo "***";; 7) ;;\n'
-        '8) sleep 1000 & echo $! > "$1/sleeper"; wait;; *) echo $2;; esac',
+        'case $call in 2) echo -9; exit 3;; 3) kill -SEGV $$;; 4) echo NaN;; 5) echo -Infinity;; 6) echo "***";;\n'
+        '7) ;; 8) sleep 1000 & echo $! > "$1/sleeper"; wait;; *) echo $2;; esac',
         '"{folder}", "{rate}"',
         "timeout = 2",
     )

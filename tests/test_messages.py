@@ -104,7 +104,8 @@ def welcomed(job):
     state.run.id = "run"
     coordinator = Coordinator(state, 0.0)
     joins = [messages.Join(run="run", token=name, host="", pid=1, address="") for name in "ab"]
-    return coordinator, [coordinator.handle(join, 0.0) for join in joins][0]
+    first, _ = (coordinator.handle(join, 0.0) for join in joins)
+    return coordinator, first
 
 
 @seeded

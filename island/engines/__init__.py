@@ -30,8 +30,6 @@ def engine_type(name: str) -> type[Engine[Any]]:
     return found
 
 
-def create_engine(
-    name: str, setting: Setting, options: Mapping[str, Any], rng: np.random.Generator
-) -> Engine[Any]:
+def create_engine(name: str, setting: Setting, options: Mapping[str, Any], rng: np.random.Generator) -> Engine[Any]:
     kind = engine_type(name)
     return kind(setting, parse(kind.options_type, options, "options"), rng)
