@@ -124,11 +124,14 @@ def catchments(errors):
 def variants(errors, title, names):
     suites = [suite for suite in SCORED if any((suite, name) in errors for name in names)]
 
+    if not suites:
+        return
+
     def cell(each):
-        return f"{score(each):.3f} ± {standard_error(each):.3f} ({runs_of(each)})" if each else ""
+        return f"{score(each):.3f} ({runs_of(each)})" if each else ""
 
     rows = [[name, *(cell(errors.get((suite, name))) for suite in suites)] for name in ("auto", *names)]
-    table(f"{title}: score ± standard error (runs)", ["", *(SUITES[suite].title for suite in suites)], rows)
+    table(f"{title}: score (runs a function)", ["", *(SUITES[suite].title for suite in suites)], rows)
 
 
 def print_all(records):

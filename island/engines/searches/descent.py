@@ -148,7 +148,8 @@ class Descent(Search):
         if self.gains:
             first = min(first, 4 * self.gains[-1] / -slope)
         self.direction, self.lengths, self.heights = direction, [0.0], [0.0]
-        self._try(first, 2.0, context)
+        # `first` errs on the short side, so many evaluators try more lengths above it than below.
+        self._try(first * 2 ** min(context.evaluators // 5, 3), 2.0, context)
 
     def _learn_curvature(self, step: Array, turn: Array) -> None:
         curvature = float(step @ turn)
