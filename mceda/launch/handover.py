@@ -38,7 +38,7 @@ def _is_importable(module: types.ModuleType) -> bool:
     for part in module.__name__.split("."):
         name = f"{name}.{part}".lstrip(".")
         try:
-            spec = next(spec for finder in sys.meta_path if (spec := finder.find_spec(name, path)) is not None)
+            spec = next(filter(None, (finder.find_spec(name, path) for finder in sys.meta_path)))
         except (StopIteration, KeyError, AttributeError):
             return False
         path = list(spec.submodule_search_locations or [])
