@@ -8,9 +8,8 @@ from tables import table
 import mceda
 
 BOUNDS = [(-5.0, 5.0)] * 10
-EVALUATIONS = 12_000
+EVALUATIONS = 24_000
 POPULATION, GENERATIONS = 25, 20
-REPEATS = 2
 WORKERS = 16
 
 
@@ -61,11 +60,8 @@ def rate(optimise, islands):
 def speedup():
     """The start and the end of the processes are part of the time."""
     optimisers = {"`auto`": our_islands, "pygmo archipelago": pygmo_islands}
-    rates = [[[rate(each, islands) for islands in (1, 2)] for each in optimisers.values()] for _ in range(REPEATS)]
-    rows = [
-        [name, f"{one:.0f}", f"{two:.0f}", f"{two / one:.2f}"]
-        for name, (one, two) in zip(optimisers, np.max(rates, axis=0), strict=True)
-    ]
+    rates = {name: (rate(optimise, 1), rate(optimise, 2)) for name, optimise in optimisers.items()}
+    rows = [[name, f"{one:.0f}", f"{two:.0f}", f"{two / one:.2f}"] for name, (one, two) in rates.items()]
     table("Evaluations a second of a 1 ms objective", ["", "one island", "two islands", "ratio"], rows)
 
 
