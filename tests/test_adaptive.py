@@ -5,7 +5,6 @@ import pytest
 from engine_driver import build, generation, run, sphere
 
 from mceda import minimize
-from protocol.errors import InputError
 from protocol.model import Model
 
 
@@ -48,11 +47,6 @@ def test_high_dimensions_learn_the_marginals_alone():
     model = engine.model()
     assert model.correlation is None
     assert model.sigma[:25].mean() > 4 * model.sigma[-25:].mean()
-
-
-def test_a_full_correlation_is_refused_where_it_would_not_fit():
-    with pytest.raises(InputError, match="'full' goes up to 2000 dimensions"):
-        build("adaptive", {"correlation": "full"}, 2001)
 
 
 @pytest.mark.parametrize("growth", [1, 3])

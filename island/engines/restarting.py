@@ -18,10 +18,8 @@ from island.engines.base import Engine, Setting, State
 from island.engines.searches.atlas import Atlas
 from island.engines.searches.base import MOST_CORRELATED, MOST_NUMBERS, Context, Search, Shape, rounding
 from island.engines.searches.gaussian import Gaussian, affordable_population
-from protocol.errors import InputError, Table
+from protocol.errors import Table
 from protocol.model import Array, Model
-
-_MOST_CORRELATED_ON_REQUEST = 2000
 
 
 class RestartOptions(Table):
@@ -41,8 +39,6 @@ class Restarting(Engine[OptionsT]):
     def __init__(self, setting: Setting, options: OptionsT, rng: np.random.Generator) -> None:
         super().__init__(setting, options, rng)
         dimension = setting.dimension
-        if options.correlation == "full" and dimension > _MOST_CORRELATED_ON_REQUEST:
-            raise InputError(f"options.correlation: 'full' goes up to {_MOST_CORRELATED_ON_REQUEST} dimensions")
         self.diagonal = options.correlation == "diagonal" or (
             options.correlation == "auto" and dimension > MOST_CORRELATED
         )
