@@ -4,6 +4,7 @@ import contextlib
 import resource
 import statistics
 import time
+from itertools import product
 
 import psutil
 from workbench import Workbench
@@ -21,9 +22,9 @@ BUILTIN_JOB = '[objective]\nbuiltin = "rastrigin"\ndimension = 10\n'
 
 
 def memory():
-    """peak resident memory of `mceda run`, two islands, 10-D, every evaluation recorded"""
-    for budget in (500_000, 5_000_000):
-        with Workbench(f"budget = {budget}\nseed = 1\nrecord = true\n{BUILTIN_JOB}[islands]\ncount = 2") as bench:
+    """peak resident memory of `mceda run`, two islands, 10-D, with a run folder"""
+    for engine, budget in product(("ceda", "auto"), (500_000, 5_000_000)):
+        with Workbench(f'budget = {budget}\nseed = 1\n{BUILTIN_JOB}[islands]\ncount = 2\nengine = "{engine}"') as bench:
             run, peaks = bench.run(), {}
             while run.poll() is None:
                 with contextlib.suppress(psutil.Error):
@@ -31,8 +32,7 @@ def memory():
                         peaks[process.pid] = max(peaks.get(process.pid, 0), process.memory_info().rss >> 20)
                 time.sleep(0.05)
             assert run.returncode == 0
-            coordinator, size = peaks.pop(run.pid), (bench.folder / "run/run.sqlite").stat().st_size >> 20
-            print(f"  {budget:,}: coordinator {coordinator} MiB, island {max(peaks.values())} MiB, folder {size} MiB")
+            print(f"  {engine}, {budget:,}: coordinator {peaks.pop(run.pid)} MiB, island {max(peaks.values())} MiB")
 
 
 def cpu_seconds(job, model):
@@ -48,20 +48,20 @@ def cpu_seconds(job, model):
 
 
 def recording():
-    """CPU time of `mceda run` over that with `record = false`; one `de` island, 10-D, median of 5 alternating rounds"""
+    """CPU time of `mceda run` over that with `record = false`; one `de` island, 10-D, median of alternating rounds"""
     cases = {
-        "built-in, vectorised": (1_000_000, BUILTIN_JOB, 0),
-        "Python, 0.1 ms": (20_000, PYTHON_JOB, 1e-4),
-        "Python, 1 ms": (3_000, PYTHON_JOB, 1e-3),
+        "built-in, vectorised": (1_000_000, BUILTIN_JOB, 0, 15),
+        "Python, 0.1 ms": (20_000, PYTHON_JOB, 1e-4, 5),
+        "Python, 1 ms": (3_000, PYTHON_JOB, 1e-3, 5),
     }
-    for name, (budget, objective, seconds) in cases.items():
+    for name, (budget, objective, seconds, count) in cases.items():
         job = f'budget = {budget}\nseed = 1\n{objective}[islands]\ncount = 1\nengine = "de"'
         rounds = [
             [
                 cpu_seconds(top + job, MODEL.format(seconds=seconds))
                 for top in ("record = false\n", "", "record = true\n")
             ]
-            for _ in range(5)
+            for _ in range(count)
         ]
         default, forced = (statistics.median(each[column] / each[0] - 1 for each in rounds) for column in (1, 2))
         print(f"  {name}: by default {default:+.1%}, with `record = true` {forced:+.1%}", flush=True)
