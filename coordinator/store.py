@@ -170,3 +170,14 @@ def lock_folder(folder: Path) -> sqlite3.Connection:
                 f"{folder} is in use by another mceda process" if busy else f"cannot lock {folder}: {error}"
             ) from None
     return lock
+
+
+def is_locked(folder: Path) -> bool:
+    """Whether a process holds the folder's lock. Looking needs no right to write."""
+    try:
+        uri = f"{(folder / _LOCK).absolute().as_uri()}?mode=ro"
+        with closing(sqlite3.connect(uri, uri=True, timeout=0)) as lock:
+            lock.execute("PRAGMA schema_version")
+    except sqlite3.Error as error:
+        return error.sqlite_errorcode == sqlite3.SQLITE_BUSY
+    return False

@@ -3,14 +3,13 @@
 import contextlib
 import http.client
 import json
-import sqlite3
 from collections.abc import Callable
 from pathlib import Path
 from urllib.parse import SplitResult, parse_qs, quote, urlsplit
 
 from coordinator.machine import Coordinator
 from coordinator.status import Status, halted, status_of
-from coordinator.store import Store
+from coordinator.store import Store, is_locked
 from mceda.launch.folder import read_live
 from protocol.errors import InputError, RunError
 
@@ -20,7 +19,7 @@ _MAX_BYTES = 64 * 2**20
 
 def status_of_folder(folder: Path) -> Status:
     """From the run's page if that answers, else what was last saved."""
-    has_coordinator = _in_use(folder)
+    has_coordinator = is_locked(folder)
     with Store(folder) as store:
         saved = status_of(Coordinator(store.load(), 0.0))
     if not has_coordinator:
@@ -74,14 +73,3 @@ def _get(url: SplitResult, token: str | None) -> tuple[int, bytes]:
     except (OSError, UnicodeError, http.client.HTTPException) as error:
         cause = getattr(error, "strerror", None) or "no answer in HTTP"
         raise RunError(f"no status page at {url.netloc}: {cause}; give the page's address or the run folder") from None
-
-
-def _in_use(folder: Path) -> bool:
-    """Whether a process holds the folder's lock. Looking needs no right to write."""
-    try:
-        uri = f"{(folder / 'run.lock').absolute().as_uri()}?mode=ro"
-        with contextlib.closing(sqlite3.connect(uri, uri=True, timeout=0)) as lock:
-            lock.execute("PRAGMA schema_version")
-    except sqlite3.Error as error:
-        return error.sqlite_errorcode == sqlite3.SQLITE_BUSY
-    return False
