@@ -22,6 +22,8 @@ _MOST_PROBED = 1000
 _MOST_SURVEYED = 20
 _SURVEY = 130
 """Evaluations a dimension."""
+_APART = 0.05
+"""A search that ends this far from the best point, along any axis, is taken to be in another basin."""
 
 
 class AutoOptions(RestartOptions):
@@ -47,6 +49,8 @@ class Auto(Restarting[AutoOptions]):
         super().__init__(setting, options, rng)
         self.plan = plan.Plan.opening(setting)
         self.paused: Search | None = None
+        self.runner_up: Array | None = None
+        """The best end of a search in another basin that no sweep has started from, with its value appended."""
 
     @classmethod
     def default_islands(cls, dimension: int, budget: int, workers: int) -> int:
@@ -67,6 +71,9 @@ class Auto(Restarting[AutoOptions]):
     def review(self, search: Search) -> None:
         super().review(search)
         won = self.set_record(search)
+        if self.move in ("scout", "descent", "resume") and np.abs(search.best - self.atlas.best).max() > _APART:
+            if search.value < (PENALTY if self.runner_up is None else self.runner_up[-1]):
+                self.runner_up = np.append(search.best, search.value)
         # A descent that fails at once has met noise or a plateau, and is not worth repeating every few points.
         least = 20 * self.setting.dimension if isinstance(search, Descent) else 0
         self.plan.account(self.move, max(search.spent, least), won)
@@ -104,10 +111,9 @@ class Auto(Restarting[AutoOptions]):
             case "follow" if last is not None:
                 return self.gaussian(last.shape(), usual)
             case "separate":
-                return self._sweep(120, doubtful=True)
+                return self._sweep(atlas.best, atlas.value, 120, doubtful=True)
             case "sweep":
-                depth = min(150, (self.spent + self.remaining) / dimension / 16)
-                return self._sweep(depth * 2 ** self.rng.uniform(-1, 1.3), doubtful=False)
+                return self._next_sweep()
             case "wide":
                 return self.gaussian(self.fresh(0.25), 20 * dimension * doubling)
             case "near":
@@ -137,10 +143,12 @@ class Auto(Restarting[AutoOptions]):
         return search
 
     def state(self) -> State:
-        return super().state() | {"plan": dataclasses.asdict(self.plan), "paused": self.save(self.paused)}
+        own = {"plan": dataclasses.asdict(self.plan), "paused": self.save(self.paused), "runner_up": self.runner_up}
+        return super().state() | own
 
     def restore(self, state: State) -> None:
         super().restore(state)
+        self.runner_up = state.get("runner_up")  # Not every state of format 1 has one.
         state = copy.deepcopy({name: state[name] for name in ("plan", "paused")})
         self.plan = plan.Plan(**state["plan"])
         self.paused = self.load(state["paused"])
@@ -168,8 +176,16 @@ class Auto(Restarting[AutoOptions]):
         allowance = int(max(0.5 * self.remaining, 100 * self.setting.dimension))
         return Descent.start(point, value, reach, allowance, self.setting.steps)
 
-    def _sweep(self, depth: float, doubtful: bool) -> Sweep:
+    def _next_sweep(self) -> Sweep:
+        """Through the best point while that pays, and else through the runner-up, whose basin may be the deeper."""
+        depth = min(150, (self.spent + self.remaining) / self.setting.dimension / 16)
+        if self.runner_up is None or "sweep" not in self.plan.tries or "sweep" in self.plan.winners:
+            return self._sweep(self.atlas.best, self.atlas.value, depth * 2 ** self.rng.uniform(-1, 1.3))
+        start, self.runner_up = self.runner_up, None
+        return self._sweep(start[:-1], float(start[-1]), depth / 2)
+
+    def _sweep(self, point: Array, value: float, depth: float, *, doubtful: bool = False) -> Sweep:
         depth = min(depth, self.remaining / self.setting.dimension / 2)
         if self.setting.steps is not None and self.setting.steps.all():
             depth = min(depth, 2 / self.setting.steps.min())
-        return Sweep.start(self.atlas.best, self.atlas.value, max(2, int(depth)), doubtful)
+        return Sweep.start(point, value, max(2, int(depth)), doubtful)

@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from island.engines import de_operators as de
 from island.engines.population import Indices
 from island.engines.searches.base import Context, Search, Shape, rounding
 from protocol.model import Array
@@ -43,25 +44,18 @@ class Differential(Search):
             return self.members.copy()
         rng, members = context.rng, self.members
         size, dimension = members.shape
-        draws = rng.random((6, size))
+        draws = rng.random((4, size))
         slots = (draws[0] * _MEMORY).astype(int)
-        # A Cauchy variate around the remembered scale, cut off at 0 by inverting its distribution function.
-        centres = self.scale_memory[slots]
-        lowest = np.arctan(-10 * centres)
-        self.scales = np.minimum(centres + 0.1 * np.tan(lowest + draws[1] * (np.pi / 2 - lowest)), 1.0)
-        self.crossovers = (self.crossover_memory[slots] + 0.1 * rng.standard_normal(size)).clip(0.0, 1.0)
+        self.scales = de.draw_f(self.scale_memory[slots], rng)
+        self.crossovers = de.draw_cr(self.crossover_memory[slots], rng)
 
         # current-to-pbest/1, the second parent chosen with a lean towards the better ranks
         pool = np.concatenate([members, self.archive])
-        leaders = members[(draws[2] * max(2, 0.15 * size)).astype(int)]
-        first = members[(draws[3] ** 1.5 * size).astype(int)]
-        second = pool[(draws[4] * len(pool)).astype(int)]
+        leaders = members[(draws[1] * max(2, 0.15 * size)).astype(int)]
+        first = members[(draws[2] ** 1.5 * size).astype(int)]
+        second = pool[(draws[3] * len(pool)).astype(int)]
         mutants = members + self.scales[:, None] * (leaders - members + first - second)
-        crossed = rng.random(members.shape) < self.crossovers[:, None]
-        crossed[np.arange(size), (draws[5] * dimension).astype(int)] = True
-        trials = np.where(crossed, mutants, members)
-        inside = trials.clip(0.0, 1.0)
-        return np.where(inside == trials, trials, (inside + members) / 2)
+        return de.make_trials(members, mutants, de.binomial(self.crossovers, dimension, rng))
 
     def tell(self, points: Array, values: Array, context: Context) -> None:
         self.keep_best(points, values)
@@ -87,7 +81,6 @@ class Differential(Search):
         assert self.scales is not None
         assert self.crossovers is not None
         weights = gains / gains.max()
-        for memory, used in ((self.scale_memory, self.scales[won]), (self.crossover_memory, self.crossovers[won])):
-            weighted = weights * used
-            memory[self.slot] = weighted @ used / (weighted.sum() + 1e-300)
+        self.scale_memory[self.slot] = de.lehmer_mean(self.scales[won], weights)
+        self.crossover_memory[self.slot] = de.lehmer_mean(self.crossovers[won], weights)
         self.slot = (self.slot + 1) % _MEMORY
