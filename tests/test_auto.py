@@ -111,6 +111,15 @@ def test_many_minima_that_are_not_along_the_axes():
     assert solve(rotated(rastrigin, 5), 5, 50_000, target=1e-8).fun <= 1e-8
 
 
+def test_a_decoy_that_holds_the_record_does_not_get_every_sweep():
+    def objective(points):
+        waves = (4.19 - points * np.sin(10 * np.sqrt(np.abs(points)))).sum(axis=1)
+        return np.minimum(waves, 0.5 + 100 * ((points + 1) ** 2).sum(axis=1))
+
+    # About half of the runs get out. With sweeps through the best point alone, none does.
+    assert any(solve(objective, 10, 10_000, seed, x0=[-1] * 10, target=0.4).fun <= 0.4 for seed in range(3, 13))
+
+
 def test_a_narrow_basin_beside_a_broad_one_is_found_in_a_real_calibration():
     months = list(csv.DictReader(shared_file("data/catchments/K265401001.csv").read_text().splitlines()))
     columns = {"precipitation": "P", "temperature": "T", "pet": "PET", "runoff": "R"}

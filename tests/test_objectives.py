@@ -158,3 +158,22 @@ def test_evaluators_run_side_by_side_and_work_on_past_a_straggler(tmp_path):
 
     result = minimize(objective, BOX, budget=80, evaluators=3, engine="de", options={"population": 20})
     assert (result.nfev, result.nfail) == (80, 0)
+
+
+def test_the_search_does_not_wait_for_an_evaluator_that_is_slow_to_load(tmp_path):
+    class Objective:
+        def __reduce__(self):
+            return load, ()
+
+        def __call__(self, x):
+            raise AssertionError("only the evaluators' copies are called")
+
+    def load():
+        try:
+            (tmp_path / "first").mkdir()
+        except FileExistsError:
+            threading.Event().wait()
+        return lambda x: x @ x
+
+    result = minimize(Objective(), BOX, budget=30, evaluators=2)
+    assert (result.nfev, result.nfail) == (30, 0)

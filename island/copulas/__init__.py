@@ -1,4 +1,4 @@
-"""The copula families by name. A new one is a file in this folder and a line in `FAMILIES`."""
+"""The copula families by name. `protocol.model.COPULAS` and `CedaOptions` list the same names."""
 
 from island.copulas.base import Copula
 from island.copulas.clayton import Clayton

@@ -44,13 +44,13 @@ class Auto(Restarting[AutoOptions]):
 
     options_type = AutoOptions
     kinds = (Gaussian, Guided, Descent, Sweep, Differential)
+    runner_up: Array | None = None
+    """The best end of a search in another basin that no sweep has started from, with its value appended."""
 
     def __init__(self, setting: Setting, options: AutoOptions, rng: np.random.Generator) -> None:
         super().__init__(setting, options, rng)
         self.plan = plan.Plan.opening(setting)
         self.paused: Search | None = None
-        self.runner_up: Array | None = None
-        """The best end of a search in another basin that no sweep has started from, with its value appended."""
 
     @classmethod
     def default_islands(cls, dimension: int, budget: int, workers: int) -> int:
@@ -71,9 +71,9 @@ class Auto(Restarting[AutoOptions]):
     def review(self, search: Search) -> None:
         super().review(search)
         won = self.set_record(search)
-        if self.move in ("scout", "descent", "resume") and np.abs(search.best - self.atlas.best).max() > _APART:
-            if search.value < (PENALTY if self.runner_up is None else self.runner_up[-1]):
-                self.runner_up = np.append(search.best, search.value)
+        to_beat = PENALTY if self.runner_up is None else self.runner_up[-1]
+        if self.move in ("scout", "descent", "resume") and search.value < to_beat and self._is_apart(search):
+            self.runner_up = np.append(search.best, search.value)
         # A descent that fails at once has met noise or a plateau, and is not worth repeating every few points.
         least = 20 * self.setting.dimension if isinstance(search, Descent) else 0
         self.plan.account(self.move, max(search.spent, least), won)
@@ -152,6 +152,9 @@ class Auto(Restarting[AutoOptions]):
         state = copy.deepcopy({name: state[name] for name in ("plan", "paused")})
         self.plan = plan.Plan(**state["plan"])
         self.paused = self.load(state["paused"])
+
+    def _is_apart(self, search: Search) -> bool:
+        return bool(np.abs(search.best - self.atlas.best).max() > _APART)
 
     def _barred(self) -> set[str]:
         """The moves that are switched off, or that cannot pay with the budget that is left."""

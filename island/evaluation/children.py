@@ -12,13 +12,18 @@ from pathlib import Path
 from typing import IO
 
 _PACKAGES = str(Path(__file__).parents[2])
+# Imports make next to no garbage, and looking for it takes a seventh of their time.
+_START = (
+    "import gc, sys; gc.disable(); sys.path.append(sys.argv[1]); from {module} import main; "
+    "gc.freeze(); gc.enable(); main()"
+)
 
 
 class Child:
     """Runs `main()` of a module in a new interpreter. The user's script is not imported, so needs no guard."""
 
     def __init__(self, module: str, environment: Mapping[str, str] | None = None) -> None:
-        start = f"import sys; sys.path.append(sys.argv[1]); from {module} import main; main()"
+        start = _START.format(module=module)
         watched, self._lifeline = os.pipe()
         try:
             self.process = subprocess.Popen(

@@ -23,7 +23,7 @@ class Evaluators(Protocol[TicketT]):
     def busy(self) -> int: ...
 
     def wait_until_loaded(self, cancelled: Callable[[], bool]) -> None:
-        """Raises Failure if the objective cannot be loaded."""
+        """Until the first is ready; the others join in as they come up. Raises Failure if it cannot be loaded."""
 
     def submit(self, ticket: TicketT, points: Array) -> None: ...
 

@@ -82,7 +82,7 @@ class Pool(Generic[TicketT]):
         return len(self._idle)
 
     def wait_until_loaded(self, cancelled: Callable[[], bool]) -> None:
-        while self.idle < len(self._workers) and not cancelled():
+        while not self.idle and not cancelled():
             self.collect(0.05)
 
     def submit(self, ticket: TicketT, points: Array) -> None:
