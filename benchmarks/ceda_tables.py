@@ -7,8 +7,10 @@ python benchmarks/ceda_tables.py NAME
 from dataclasses import replace
 
 import numpy as np
+from markdown_tables import table
+from reference_data import shared_rows
 from scipy.stats import binomtest
-from study_tables import against, main, shared_rows, table
+from study_tables import against, main
 
 import mceda
 from island.problems import builtin

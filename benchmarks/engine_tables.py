@@ -5,7 +5,9 @@ python benchmarks/engine_tables.py NAME
 """
 
 import numpy as np
-from study_tables import against, main, shared_rows, table
+from markdown_tables import table
+from reference_data import shared_rows
+from study_tables import against, main
 
 from mceda.studies.samples import Samples
 from mceda.studies.statistics import friedman, scores, targets_reached, verdicts

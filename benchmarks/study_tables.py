@@ -1,7 +1,6 @@
 """What the scripts share that turn a finished study into the tables of docs/papers."""
 
 import argparse
-import csv
 import sys
 from collections import Counter
 from pathlib import Path
@@ -11,21 +10,6 @@ from mceda.studies.statistics import verdicts
 from protocol.errors import InputError
 
 HERE = Path(__file__).resolve().parent
-SHARED = HERE.parents[1] / "shared"
-
-
-def table(header, rows):
-    for row in (header, ["---"] * len(header), *rows):
-        print("| " + " | ".join(f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row) + " |")
-    print()
-
-
-def shared_rows(relative):
-    path = SHARED / relative
-    if not path.exists():
-        print(f"skipped a table: ../shared/{relative} is not on this machine\n", file=sys.stderr)
-        return []
-    return list(csv.DictReader(path.read_text(encoding="utf-8").splitlines()))
 
 
 def against(samples, reference):

@@ -8,19 +8,22 @@ engine, use a new folder. The parts `speedup` and `workers` read the wall clock,
 
 import argparse
 import os
+import sys
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+sys.path.append(str(Path(__file__).resolve().parents[1]))
 
 import clock
 import costs
 import plots
 import runs
 import tables
-from suites import SUITES, shared_rows
+from reference_data import shared_rows
+from suites import SUITES
 
 MINION = ("minion-jso", "minion-arrde", "minion-bipop_acmaes")
-LONG_ABLATIONS = ("no migration", "no abandoning", "no correlation", "no descent", "no sweep", "no evolution")
+LONG_ABLATIONS = ("no abandoning", "no correlation", "no descent", "no sweep", "no evolution")
 SHORT_ABLATIONS = ("no abandoning", "no correlation", "no descent", "no sweep", "no evolution", "no surrogate")
 # Each part lists (suites, optimisers, runs a function).
 PARTS = {
@@ -36,6 +39,7 @@ PARTS = {
     ],
     "sockets": [(["cec2013", "cec2022"], ["sockets"], 15)],
     "ablation": [
+        (["cec2013", "cec2022"], ["no migration"], 15),
         (["cec2013", "cec2022"], [*LONG_ABLATIONS, "one island", "adaptive", "ceda"], 5),
         (["bbob"], [*SHORT_ABLATIONS, "adaptive", "ceda"], 5),
     ],
@@ -46,8 +50,6 @@ EVERYTHING = [*PARTS, "tables", *MEASUREMENTS]
 
 def wanted(parts, arguments):
     has_catchments = bool(shared_rows("data/catchments/index.csv"))
-    if not has_catchments:
-        print("../shared is not on this machine: no catchments, no published means, and fewer peers\n")
     return [
         runs.Run(suite, optimiser, function, run)
         for part in parts

@@ -3,7 +3,7 @@
 import time
 
 import numpy as np
-from tables import table
+from markdown_tables import table
 
 import mceda
 
@@ -11,6 +11,7 @@ BOUNDS = [(-5.0, 5.0)] * 10
 EVALUATIONS = 24_000
 POPULATION, GENERATIONS = 25, 20
 WORKERS = 16
+ROUNDS = 3
 
 
 def busy_objective():
@@ -60,9 +61,12 @@ def rate(optimise, islands):
 def speedup():
     """The start and the end of the processes are part of the time."""
     optimisers = {"`auto`": our_islands, "pygmo archipelago": pygmo_islands}
-    rates = {name: (rate(optimise, 1), rate(optimise, 2)) for name, optimise in optimisers.items()}
-    rows = [[name, f"{one:.0f}", f"{two:.0f}", f"{two / one:.2f}"] for name, (one, two) in rates.items()]
-    table("Evaluations a second of a 1 ms objective", ["", "one island", "two islands", "ratio"], rows)
+    rates = [[[rate(optimise, count) for count in (1, 2)] for optimise in optimisers.values()] for _ in range(ROUNDS)]
+    rows = [
+        [name, f"{np.median(one):.0f}", f"{np.median(two):.0f}", ", ".join(f"{each:.2f}" for each in two / one)]
+        for name, (one, two) in zip(optimisers, np.transpose(rates, (1, 2, 0)), strict=True)
+    ]
+    table(["", "one island", "two islands", "ratio in each round"], rows, "Evaluations a second of a 1 ms objective")
 
 
 def sleeping_ellipsoid(seed):
@@ -84,18 +88,12 @@ def time_to_target(seed, **settings):
     return time.perf_counter() - started, result.nfev
 
 
-def start_up():
-    started = time.perf_counter()
-    mceda.minimize(sleeping_ellipsoid(0), BOUNDS, budget=1, workers=WORKERS)
-    return time.perf_counter() - started
-
-
 def workers():
-    times = [[time_to_target(seed), time_to_target(seed, workers=WORKERS)] for seed in range(3)]
+    """The start and the end of the processes are part of the time."""
+    times = [[time_to_target(seed), time_to_target(seed, workers=WORKERS)] for seed in range(5)]
     rows = [
         [seed, f"{one:.1f}", count, f"{many:.1f}", many_count, f"{one / many:.1f}"]
         for seed, ((one, count), (many, many_count)) in enumerate(times)
     ]
     header = ["seed", "one worker, s", "evaluations", f"{WORKERS} workers, s", "evaluations", "ratio"]
-    table("Time to reach 1e-6 on a rotated ellipsoid that sleeps 20 ms", header, rows)
-    print(f"These times include starting and ending {WORKERS} processes, which takes {start_up():.1f} s.\n")
+    table(header, rows, "Time to reach 1e-6 on a rotated ellipsoid that sleeps 20 ms")

@@ -4,14 +4,14 @@ import time
 
 import numpy as np
 import psutil
+from markdown_tables import table
 from optimisers import OPTIMISERS
-from tables import table
 
 import mceda
 
 TIMED = ("auto", "ceda", "minion-arrde", "scipy-de-vectorised")
 EVALUATIONS = 200_000
-REPEATS = 3
+REPEATS = 9
 
 
 class Timed:
@@ -55,7 +55,11 @@ def cpu_time():
     ]
     medians = np.median(times, axis=0).T
     rows = [[name, *(f"{each:.1f}" for each in row)] for name, row in zip(TIMED, medians, strict=True)]
-    table("Own CPU time an evaluation, µs", ["", *(f"{name}, {size}-D" for name, size in cases)], rows)
+    for ours, peer in (("ceda", "minion-arrde"), ("auto", "scipy-de-vectorised")):
+        ratios = np.array(times)[..., TIMED.index(ours)] / np.array(times)[..., TIMED.index(peer)]
+        cells = [f"{np.median(each):.2f} ({each.min():.2f} to {each.max():.2f})" for each in ratios.T]
+        rows.append([f"{ours} ÷ {peer}", *cells])
+    table(["", *(f"{name}, {size}-D" for name, size in cases)], rows, "Own CPU time an evaluation, µs")
 
 
 def island_megabytes(engine, budget):
@@ -73,4 +77,4 @@ def island_megabytes(engine, budget):
 def memory():
     cases = (("auto", 200_000), ("adaptive", 50_000), ("ceda", 20_000))
     rows = [[engine, f"{budget:,}", f"{island_megabytes(engine, budget):.0f}"] for engine, budget in cases]
-    table("Memory of an island process at 1,000 dimensions", ["engine", "evaluations", "MB"], rows)
+    table(["engine", "evaluations", "MB"], rows, "Memory of an island process at 1,000 dimensions")

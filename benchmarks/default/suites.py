@@ -1,14 +1,12 @@
 """The problems, and a counter that watches an optimiser from outside."""
 
-import csv
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
+from reference_data import shared_rows
 
 from island.problems import builtin
 
-SHARED = Path(__file__).resolve().parents[3] / "shared"
 SOLVED = 1e-8
 CHECKPOINTS = 40
 
@@ -36,12 +34,6 @@ SUITES = {
     "cec2014": Suite("cec2014", 10, 20_000, 30, "CEC 2014, 10-D, 2e4"),
     "catchments": Suite("catchments", 8, 5000, 10, "Ten catchments, 5,000"),
 }
-
-
-def shared_rows(relative):
-    """No rows where the file is absent."""
-    path = SHARED / relative
-    return list(csv.DictReader(path.read_text(encoding="utf-8").splitlines())) if path.exists() else []
 
 
 def load(suite, number, run):

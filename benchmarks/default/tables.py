@@ -3,11 +3,14 @@
 from collections import defaultdict
 
 import numpy as np
+from markdown_tables import table
 from optimisers import ABLATIONS
+from reference_data import shared_rows
 from scipy.stats import rankdata
-from suites import SOLVED, SUITES, shared_rows
+from suites import SOLVED, SUITES
 
-TARGETS = 10 ** np.linspace(3, -8, 56)
+from mceda.studies.samples import TARGETS
+
 PEERS = {
     "minion-jso": "minionpy jSO",
     "minion-arrde": "minionpy ARRDE",
@@ -19,13 +22,6 @@ PEERS = {
 }
 SCORED = [name for name in SUITES if name != "catchments"]
 NEAR_BEST_KNOWN = 0.002
-
-
-def table(title, header, rows):
-    print(f"### {title}\n")
-    for row in (header, ["---"] * len(header), *rows):
-        print("| " + " | ".join(map(str, row)) + " |")
-    print()
 
 
 def reached(errors):
@@ -75,7 +71,7 @@ def scores(errors):
     rows = [[title, *(cell(suite, name) for suite in suites)] for name, title in ({"auto": "`auto`"} | PEERS).items()]
     rows.append(["standard error of `auto`", *(f"{standard_error(errors[suite, 'auto']):.3f}" for suite in suites)])
     rows.append(["runs of `auto`", *(runs_of(errors[suite, "auto"]) for suite in suites)])
-    table("Score (mean rank)", ["optimiser", *(SUITES[suite].title for suite in suites)], rows)
+    table(["optimiser", *(SUITES[suite].title for suite in suites)], rows, "Score (mean rank)")
 
 
 def halves(errors):
@@ -90,7 +86,7 @@ def halves(errors):
                     for one in (errors[suite, "auto"], *peers)
                 )
                 rows[-1] += [f"{own:.3f}", f"{max(others):.3f}"]
-    table("Odd and even functions", ["suite", "odd: `auto`", "best peer", "even: `auto`", "best peer"], rows)
+    table(["suite", "odd: `auto`", "best peer", "even: `auto`", "best peer"], rows, "Odd and even functions")
 
 
 def published(errors):
@@ -104,7 +100,7 @@ def published(errors):
         theirs = max(float(row["iCMAES-ILS"]), SOLVED)
         verdicts["better" if mean < theirs else "worse" if mean > theirs else "equal"].append(row["function"])
     rows = [[verdict, len(numbers), ", ".join(numbers)] for verdict, numbers in verdicts.items()]
-    table("CEC 2013 means against the published iCMAES-ILS", ["`auto` is", "count", "functions"], rows)
+    table(["`auto` is", "count", "functions"], rows, "CEC 2013 means against the published iCMAES-ILS")
 
 
 def catchments(errors):
@@ -118,20 +114,19 @@ def catchments(errors):
         for entry, column in zip(index, gaps.T, strict=True)
     ]
     rows.append([f"within {NEAR_BEST_KNOWN}", "", *(gaps <= NEAR_BEST_KNOWN).sum(axis=1)])
-    table("Median NS after 5,000 evaluations", ["catchment", "best known", *names], rows)
+    table(["catchment", "best known", *names], rows, "Median NS after 5,000 evaluations")
 
 
 def variants(errors, title, names):
     suites = [suite for suite in SCORED if any((suite, name) in errors for name in names)]
-
     if not suites:
         return
 
     def cell(each):
-        return f"{score(each):.3f} ({runs_of(each)})" if each else ""
+        return f"{score(each):.3f} ± {standard_error(each):.3f} ({runs_of(each)})" if each else ""
 
     rows = [[name, *(cell(errors.get((suite, name))) for suite in suites)] for name in ("auto", *names)]
-    table(f"{title}: score (runs a function)", ["", *(SUITES[suite].title for suite in suites)], rows)
+    table(["", *(SUITES[suite].title for suite in suites)], rows, f"{title}: score ± standard error (runs a function)")
 
 
 def print_all(records):
