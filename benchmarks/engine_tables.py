@@ -9,12 +9,8 @@ from markdown_tables import table
 from reference_data import shared_rows
 from study_tables import against, main
 
-from mceda.studies.samples import Samples
+from mceda.studies.samples import Samples, median
 from mceda.studies.statistics import friedman, scores, targets_reached, verdicts
-
-
-def median(samples, problem, name):
-    return float(np.median(samples.values[problem, name]))
 
 
 def spent(samples, problem, name):
@@ -23,7 +19,7 @@ def spent(samples, problem, name):
 
 def medians(samples):
     names = samples.configurations
-    table(["median", *names], [[p, *(median(samples, p, name) for name in names)] for p in samples.complete])
+    table(["median", *names], [[p, *(median(samples.values[p, name]) for name in names)] for p in samples.complete])
 
 
 def ranking(samples, reference):
@@ -45,7 +41,7 @@ def shade_weights(runs):
     ranking(samples, "fitness")
     medians(samples)
     names = samples.configurations
-    solved = [p for p in samples.complete if all(median(samples, p, name) == 0 for name in names)]
+    solved = [p for p in samples.complete if all(median(samples.values[p, name]) == 0 for name in names)]
     table(["median evaluations", *solved], [[name, *(spent(samples, p, name) for p in solved)] for name in names])
 
 
@@ -59,7 +55,7 @@ def bbo_variants(runs):
     }
     if published:
         rows = [
-            [p, *(f"{median(samples, p, name):.3g} ({published[p, name]:.3g})" for name in names)]
+            [p, *(f"{median(samples.values[p, name]):.3g} ({published[p, name]:.3g})" for name in names)]
             for p in samples.complete
         ]
         table(["median (published)", *names], rows)
@@ -121,7 +117,7 @@ def mixed_ring(runs):
 
     def summary(problem, name):
         solved = int((samples.values[problem, name] == 0).sum())
-        return [median(samples, problem, name), solved, spent(samples, problem, name)]
+        return [median(samples.values[problem, name]), solved, spent(samples, problem, name)]
 
     table(
         ["problem", *(f"{name}: {x}" for name in samples.configurations for x in ("error", "solved", "spent")), "test"],

@@ -1,7 +1,6 @@
 """Starting a run in a folder, or taking it up again."""
 
 import json
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ from typing import Any
 from coordinator.ledger import Ledger
 from coordinator.state import Changes, State
 from coordinator.store import Store, holds_run
+from mceda.whole_files import write_whole
 from protocol.errors import InputError, RunError
 from protocol.job import Job
 
@@ -79,14 +79,8 @@ def _check_same_problem(state: State, job: Job, out: Path) -> None:
 
 
 def write_json(path: Path, content: dict[str, Any], *, private: bool = False) -> None:
-    """Whole or not at all."""
-    draft = path.with_suffix(".draft")
     try:
-        draft.unlink(missing_ok=True)
-        descriptor = os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600 if private else 0o666)
-        with os.fdopen(descriptor, "w", encoding="utf-8") as file:
-            file.write(json.dumps(content, indent=2, allow_nan=False) + "\n")
-        draft.replace(path)
+        write_whole(path, json.dumps(content, indent=2, allow_nan=False) + "\n", private=private)
     except OSError as error:
         raise RunError(f"cannot write {path}: {error.strerror}; the run itself is saved") from None
 

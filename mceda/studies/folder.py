@@ -5,7 +5,6 @@ replaced whole, and results.csv can always be made again.
 """
 
 import json
-import os
 import re
 import shutil
 import zlib
@@ -17,7 +16,9 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from coordinator.store import lock_folder
-from mceda.studies.results import Run, csv_text, problem_label, read_csv, tidy_rows
+from mceda.studies.csv_reader import read_csv
+from mceda.studies.results import Run, csv_text, problem_label, tidy_rows
+from mceda.whole_files import write_whole
 from protocol.errors import InputError, RunError
 
 FORMAT = 1
@@ -44,7 +45,7 @@ class StudyFolder:
         self.runs, intact = _read_journal(path)
         self._take(definitions)
         with self._writing():
-            _replace(path / MANIFEST, self._manifest.model_dump_json(indent=1) + "\n")
+            write_whole(path / MANIFEST, self._manifest.model_dump_json(indent=1) + "\n")
             with (path / JOURNAL).open("ab") as journal:
                 journal.truncate(intact)
 
@@ -62,7 +63,7 @@ class StudyFolder:
 
     def write_results(self) -> None:
         with self._writing():
-            _replace(self.path / RESULTS, csv_text(tidy_rows(_in_order(self.runs, self._manifest))))
+            write_whole(self.path / RESULTS, csv_text(tidy_rows(_in_order(self.runs, self._manifest))))
 
     def _take(self, definitions: Definitions) -> None:
         used = {
@@ -176,15 +177,6 @@ def _read_journal(folder: Path) -> tuple[list[Run], int]:
         except ValidationError:
             raise InputError(f"{path}, line {number} is damaged; delete it, and that run is made again") from None
     return list(runs.values()), intact
-
-
-def _replace(path: Path, text: str) -> None:
-    draft = path.with_name(path.name + ".part")
-    with draft.open("wb") as file:
-        file.write(text.encode())
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(path)
 
 
 def _shown(value: object) -> str:
