@@ -10,6 +10,11 @@ def sphere(points):
     return ((points - 0.3) ** 2).sum(axis=1)
 
 
+def rastrigin(points):
+    shifted = 10 * (points - 0.3)
+    return (shifted**2 + 10 - 10 * np.cos(2 * np.pi * shifted)).sum(axis=1)
+
+
 def build(name, options, dimension=3, budget=10_000, seed=1, **setting):
     return create_engine(name, Setting(dimension, budget, **setting), options, np.random.default_rng(seed))
 

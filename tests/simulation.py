@@ -72,7 +72,6 @@ class World:
         self.now, self.coordinator, self.restart_at = 0.0, None, 0.0
         self.processes, self.in_transit, self.numbers = {}, [], itertools.count()
         self.calls, self.acknowledged = 0, math.inf
-        self.crashes = 0
 
     def run(self):
         with self.store:
@@ -143,7 +142,6 @@ class World:
 
     def _step_island(self, process):
         if self._strikes(0.3):
-            self.crashes += 1
             del self.processes[process.token]
             return
         if self._strikes(0.3):

@@ -2,7 +2,6 @@
 
 import csv
 import json
-import logging
 import os
 import re
 import subprocess
@@ -12,8 +11,6 @@ import numpy as np
 import pytest
 from real_runs import ENVIRONMENT, ROOT, mceda, result_of
 from shared_files import shared_file
-
-from mceda.cli import main
 
 EXAMPLE = ROOT / "examples/catchment/monthly.csv"
 TRUTH = "Spa=120,Dgw=9,Alf=0.0008,Dgm=25,Soc=0.35,Wic=0.45,Mec=0.6,Grd=0.18"
@@ -141,14 +138,8 @@ def test_the_example_is_what_its_script_generates(tmp_path):
         ("--area 100", "--runoff-unit"),
     ],
 )
-def test_a_wrong_argument_gets_one_line_before_anything_starts(arguments, cause, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "argv", ["mceda", "calibrate", str(EXAMPLE), *arguments.split()])
-    monkeypatch.setattr(logging.getLogger("mceda"), "handlers", [])
-    with pytest.raises(SystemExit) as ended:
-        main()
-    logging.getLogger("mceda").setLevel(logging.NOTSET)
-    out, err = capsys.readouterr()
-    assert (ended.value.code, out, err.count("\n")) == (2, "", 1)
+def test_a_wrong_argument_gets_one_line_before_anything_starts(arguments, cause, tmp_path, command_line):
+    code, out, err = command_line("calibrate", EXAMPLE, *arguments.split())
+    assert (code, out, err.count("\n")) == (2, "", 1)
     assert re.search(cause, err), err
     assert not list(tmp_path.iterdir())

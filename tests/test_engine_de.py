@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from engine_driver import build, generation, run, sphere
+from engine_driver import build, generation, rastrigin, run, sphere
 
 from island.engines import de_operators as de
 from island.engines.shade_weights import weigh
@@ -15,11 +15,6 @@ ROTATION = np.linalg.qr(np.random.default_rng(0).standard_normal((6, 6)))[0]
 
 def rotated_ellipsoid(points):
     return ((points - 0.3) @ ROTATION) ** 2 @ np.logspace(0, 4, 6)
-
-
-def rastrigin(points):
-    shifted = 10 * (points - 0.3)
-    return (shifted**2 + 10 - 10 * np.cos(2 * np.pi * shifted)).sum(axis=1)
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from engine_driver import build, generation, run, sphere
+from engine_driver import build, generation, rastrigin, run, sphere
 
 from island.engines.cea import death_probability, normalised_fitness, reproduction_probability
 
@@ -12,11 +12,6 @@ LOCAL_SEARCHES = ["quasi-newton", "conjugate-gradient", "evolution-strategy"]
 def rosenbrock(points):
     x = 4 * points - 2
     return (100 * (x[:, 1:] - x[:, :-1] ** 2) ** 2 + (1 - x[:, :-1]) ** 2).sum(axis=1)
-
-
-def rippled(points):
-    shifted = 10 * (points - 0.3)
-    return (shifted**2 + 10 - 10 * np.cos(2 * np.pi * shifted)).sum(axis=1)
 
 
 def alone(local_search, dimension, budget):
@@ -69,8 +64,8 @@ def test_a_local_search_alone_restarts_when_it_has_converged():
 
 
 def test_evolution_beats_restarts_where_good_coordinates_combine():
-    evolved = run(build("cea", {}, 6, 8000), rippled, target=1e-6)
-    assert evolved < run(alone("quasi-newton", 6, 8000), rippled) - 1
+    evolved = run(build("cea", {}, 6, 8000), rastrigin, target=1e-6)
+    assert evolved < run(alone("quasi-newton", 6, 8000), rastrigin) - 1
 
 
 def test_all_individuals_measure_their_gradients_in_one_batch():
@@ -90,7 +85,7 @@ def test_the_population_varies_within_its_limit_and_only_the_best_outlives_max_a
     engine = build("cea", {"iterations": 0, "population": 6, "max_population": 12, "max_age": 3})
     sizes, best = set(), np.inf
     for _ in range(200):
-        best = min(best, generation(engine, rippled)[1].min())
+        best = min(best, generation(engine, rastrigin)[1].min())
         state = engine.state()
         sizes.add(state["size"])
         assert state["values"].min() == best
@@ -103,7 +98,7 @@ def test_the_population_varies_within_its_limit_and_only_the_best_outlives_max_a
 def test_the_cache_keeps_a_point_from_being_evaluated_twice(cache, repeats):
     engine = build("cea", {"cache": cache, "iterations": 2, "mutation_rate": 0.1})
     # Stop well before the population is all clones, where points are repeated so that the search cannot stall.
-    points = np.concatenate([generation(engine, rippled)[0] for _ in range(150)])
+    points = np.concatenate([generation(engine, rastrigin)[0] for _ in range(150)])
     assert (len(np.unique(points, axis=0)) < len(points)) == repeats
 
 

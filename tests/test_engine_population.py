@@ -52,14 +52,7 @@ def test_immigrants_displace_only_worse_individuals(centre, admitted):
 
 
 def test_reflection_folds_any_distance_into_the_cube():
-    assert reflect(np.array([-0.25, 0.5, 1.0, 1.25, 2.25, -7.25])).tolist() == [
-        0.25,
-        0.5,
-        1,
-        0.75,
-        0.25,
-        0.75,
-    ]
+    assert reflect(np.array([-0.25, 0.5, 1.0, 1.25, 2.25, -7.25])).tolist() == [0.25, 0.5, 1, 0.75, 0.25, 0.75]
 
 
 @pytest.mark.parametrize(

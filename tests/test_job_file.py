@@ -1,12 +1,7 @@
 """Job files as people write them, `mceda init` and `mceda check`."""
 
-import logging
-import sys
-
 import pytest
 from real_runs import mceda, result_of
-
-from mceda import cli
 
 MODEL = "def loss(x):\n    return float(x[0] + x[1])\n\ndef width(x):\n    return x[1]\n"
 OBJECTIVE = '[objective]\nfunction = "model.py:loss"\n'
@@ -16,18 +11,12 @@ COMMAND = '[objective]\ncommand = ["echo", "{rate}", "{šířka}"]\n'
 
 
 @pytest.fixture
-def command(tmp_path, monkeypatch, capsys):
-    """The command line without the cost of a new interpreter: its exit code, output and errors."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(logging.getLogger("mceda"), "handlers", [])
+def command(command_line, tmp_path):
     (tmp_path / "model.py").write_text(MODEL)
 
     def call(*arguments, job=JOB):
         (tmp_path / "job.toml").write_bytes(job if isinstance(job, bytes) else job.encode())
-        monkeypatch.setattr(sys, "argv", ["mceda", *arguments])
-        with pytest.raises(SystemExit) as ending:
-            cli.main()
-        return ending.value.code or 0, *capsys.readouterr()
+        return command_line(*arguments)
 
     return call
 
