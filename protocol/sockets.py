@@ -10,7 +10,7 @@ from zmq.auth.thread import ThreadAuthenticator
 from protocol.addresses import Address
 from protocol.codec import MAX_MESSAGE_BYTES
 from protocol.errors import InputError
-from protocol.open_files import allow_many_open_files
+from protocol.resources import allow_many_open_files
 from protocol.secret import Secret
 
 Socket = zmq.Socket[bytes]

@@ -160,14 +160,20 @@ def test_evaluators_run_side_by_side_and_work_on_past_a_straggler(tmp_path):
     assert (result.nfev, result.nfail) == (80, 0)
 
 
+class LoadedBy:
+    """An objective that each evaluator gets by calling `load`."""
+
+    def __init__(self, load):
+        self._load = load
+
+    def __reduce__(self):
+        return self._load, ()
+
+    def __call__(self, x):
+        raise AssertionError("only the evaluators' copies are called")
+
+
 def test_the_search_does_not_wait_for_an_evaluator_that_is_slow_to_load(tmp_path):
-    class Objective:
-        def __reduce__(self):
-            return load, ()
-
-        def __call__(self, x):
-            raise AssertionError("only the evaluators' copies are called")
-
     def load():
         try:
             (tmp_path / "first").mkdir()
@@ -175,5 +181,17 @@ def test_the_search_does_not_wait_for_an_evaluator_that_is_slow_to_load(tmp_path
             threading.Event().wait()
         return lambda x: x @ x
 
-    result = minimize(Objective(), BOX, budget=30, evaluators=2)
+    result = minimize(LoadedBy(load), BOX, budget=30, evaluators=2)
     assert (result.nfev, result.nfail) == (30, 0)
+
+
+def test_more_evaluators_than_cores_all_start_although_none_has_loaded(tmp_path, monkeypatch):
+    def load():
+        (tmp_path / str(os.getpid())).touch()
+        while len(list(tmp_path.iterdir())) < 3:
+            time.sleep(0.01)
+        return lambda x: x @ x
+
+    monkeypatch.setattr("island.evaluation.pool.usable_cores", lambda: 1)
+    assert minimize(LoadedBy(load), BOX, budget=30, evaluators=3).nfev == 30
+    assert len(list(tmp_path.iterdir())) == 3

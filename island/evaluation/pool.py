@@ -22,12 +22,14 @@ from island.evaluation.recipe import Failure, Recipe, shortened
 from island.evaluation.slate import HALT, SLATE_BYTES, STARTED_AT, Outcome, Slate
 from island.evaluation.worker import CRASH_FILE, SLATE_FILE, WORK_FOLDER
 from protocol.model import Array
-from protocol.open_files import allow_many_open_files
 from protocol.packing import pack, unpack
+from protocol.resources import allow_many_open_files, usable_cores
 
 KEPT_FOLDERS = 20
 _INSPECTION_SECONDS = 0.02
 _LOADS_TRIED = 3
+_IMPORT_SECONDS = 0.25
+"""How long a new worker is taken to need a core. A load that takes longer may be waiting, not computing."""
 
 
 class _Worker(Generic[TicketT]):
@@ -38,6 +40,7 @@ class _Worker(Generic[TicketT]):
             file.truncate(SLATE_BYTES)
             self.slate = Slate(mmap.mmap(file.fileno(), SLATE_BYTES))
         self.child = Child("island.evaluation.worker", environment)
+        self.started_at = time.monotonic()
         self.loaded = False
         self.task: tuple[TicketT, float] | None = None
         """The ticket, and when it was submitted."""
@@ -73,9 +76,9 @@ class Pool(Generic[TicketT]):
         self._cut_at = math.inf
         self._inspected_at = 0.0
         self._loads_left = 1
+        self._size = size
         self.busy = 0
-        for _ in range(size):
-            self._start_worker()
+        self._start_workers()
 
     @property
     def idle(self) -> int:
@@ -101,6 +104,7 @@ class Pool(Generic[TicketT]):
         if (now := time.monotonic()) - self._inspected_at >= _INSPECTION_SECONDS:
             self._inspected_at = now
             self._inspect(now)
+        self._start_workers()
         finished, self._finished = self._finished, []
         return finished
 
@@ -115,8 +119,13 @@ class Pool(Generic[TicketT]):
             worker.child.kill()
             shutil.rmtree(worker.scratch, ignore_errors=True)
 
-    def _start_worker(self) -> None:
-        self._workers.append(_Worker(self._recipe, self._replies, self._environment))
+    def _start_workers(self) -> None:
+        """One a core at a time, so that the first are at work while the rest start."""
+        if (missing := self._size - len(self._workers)) and self._cut_at == math.inf:
+            since = time.monotonic() - _IMPORT_SECONDS
+            importing = sum(not worker.loaded and worker.started_at > since for worker in self._workers)
+            for _ in range(min(missing, usable_cores() - importing)):
+                self._workers.append(_Worker(self._recipe, self._replies, self._environment))
 
     def _on_reply(self, worker: _Worker[TicketT], reply: bytes | None) -> None:
         if worker not in self._workers:
@@ -159,8 +168,6 @@ class Pool(Generic[TicketT]):
             self._loads_left -= 1
             if self._loads_left <= 0:
                 raise Failure(error)
-        if self._cut_at == math.inf:
-            self._start_worker()
 
     def _finish(self, worker: _Worker[TicketT], error: str | None, *, cut: bool = False) -> None:
         assert worker.task is not None

@@ -13,6 +13,7 @@ from typing import Annotated
 import typer
 
 from protocol.errors import InputError, unknown
+from protocol.resources import usable_cores
 
 log = logging.getLogger("mceda.study")
 log.setLevel(logging.INFO)
@@ -67,7 +68,7 @@ def study(
         finished = {run.key for run in folder.runs}
         waiting = [cell for cell in cells if cell.key not in finished]
         log.info("%d of %d runs to make, into %s", len(waiting), len(cells), path)
-        workers = workers or places.usable_cores()
+        workers = workers or usable_cores()
         if dask is not None:
             outcomes = places.run_on_dask(waiting, dask)
         else:
