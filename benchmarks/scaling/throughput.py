@@ -1,6 +1,7 @@
 """How busy evaluators and islands are kept on an objective that only sleeps."""
 
 import multiprocessing
+import os
 import random
 import tempfile
 import time
@@ -17,7 +18,7 @@ BOX = [(-5, 4)] * 10
 
 @dataclass
 class Sleeper:
-    """Notes when each call began and ended."""
+    """Notes when each call began and ended, and in which process."""
 
     log: Path
     shortest: float
@@ -27,17 +28,21 @@ class Sleeper:
         began = time.monotonic()
         time.sleep(random.uniform(self.shortest, self.longest))
         with self.log.open("a") as file:
-            file.write(f"{began} {time.monotonic()}\n")
+            file.write(f"{began} {time.monotonic()} {os.getpid()}\n")
         return float(np.dot(x, x))
 
 
 def timed(optimise, shortest, longest):
-    """The number of calls, their seconds in all, the seconds from the first to the last, and those before the first."""
+    """For each call its beginning and end, in seconds after the optimiser's start, and its process."""
     with tempfile.TemporaryDirectory() as folder:
         sleeper, called = Sleeper(Path(folder, "log"), shortest, longest), time.monotonic()
         optimise(sleeper)
-        began, ended = np.loadtxt(sleeper.log).T
-    return len(began), (ended - began).sum(), ended.max() - began.min(), began.min() - called
+        began, ended, process = np.loadtxt(sleeper.log).T
+    return began - called, ended - called, process
+
+
+def busy_share(began, ended, since):
+    return (ended.clip(since) - began.clip(since)).sum() / (ended.max() - since) / 16
 
 
 def evaluators():
@@ -66,8 +71,13 @@ def evaluators():
         "pycma, population 16": pycma,
     }
     for name, optimise in contenders.items():
-        _, busy, span, start = timed(optimise, 0.01, 0.09)
-        print(f"  {name}: {busy / span / 16:.1%} busy, after a start of {start:.1f} s", flush=True)
+        began, ended, process = timed(optimise, 0.01, 0.09)
+        first, all_up = began.min(), max(began[process == each].min() for each in set(process))
+        print(
+            f"  {name}: {busy_share(began, ended, all_up):.1%} busy once all are up ({all_up:.1f} s),",
+            f"{busy_share(began, ended, first):.1%} from the first call ({first:.1f} s); ended at {ended.max():.1f} s",
+            flush=True,
+        )
 
 
 def islands():
@@ -84,7 +94,8 @@ def islands():
 
     alone = None
     for name, count, optimise in [("1 island", 1, ours(1)), ("64 islands", 64, ours(64)), ("Pool", 64, bare_pool)]:
-        calls, _, span, start = timed(optimise, 0.1, 0.1)
+        began, ended, _ = timed(optimise, 0.1, 0.1)
+        calls, span, start = len(began), ended.max() - began.min(), began.min()
         alone = alone or calls / span
         linear = calls / span / (count * alone)
         print(
