@@ -48,6 +48,7 @@ class Placement:
     folder: Path | None = None
     """Where the objective's files are. By default they are looked for, and else fetched."""
     keep_in: Path = Path("mceda-failed")
+    """Where the folders of failed commands go."""
     patience: float = 900.0
     """Seconds to wait for a coordinator that does not answer."""
     handed: ObjectiveSpec | None = None
@@ -55,19 +56,17 @@ class Placement:
     """Whether it is the only process of its run."""
     evaluators: int | None = None
     """By default the job's."""
-
-    @property
-    def unreported(self) -> Path:
-        """Where a last report waits that no coordinator has acknowledged: beside the failed evaluations."""
-        return self.keep_in.with_name(self.keep_in.name.replace("failed", "unreported")).absolute()
+    unreported: Path = Path("mceda-unreported")
+    """Where a last report waits that no coordinator has acknowledged."""
 
 
 def run_island(placement: Placement, cancelled: Callable[[], bool] = bool) -> None:
     """Serve one run until it ends or `cancelled` says so. Raises RunError."""
+    kept = placement.unreported.absolute()
     with Network(placement.secret) as network, contextlib.suppress(RunEnded):
         link = Link(network, placement.coordinator)
         offer = link.request(Hello(run=""), Offer, placement.patience, cancelled)
-        unreported.deliver(placement.unreported, offer.run, link, placement.patience, cancelled)
+        unreported.deliver(kept, offer.run, link, placement.patience, cancelled)
         job = offer.job.model_copy(update={"evaluators": placement.evaluators or offer.job.evaluators})
         try:
             with (
@@ -94,7 +93,7 @@ def run_island(placement: Placement, cancelled: Callable[[], bool] = bool) -> No
                     _serve(island, evaluators, link, channels, placement.patience, cancelled)
                 finally:
                     if not island.gone:
-                        _finish_alone(island, evaluators, placement.unreported)
+                        _finish_alone(island, evaluators, kept)
                 log.info("left after %d evaluations", island.lease.spent)
         except (Failure, InputError) as error:
             reason = shortened(f"cannot run {offer.job.objective.label}: {error}")

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from protocol.errors import RunError
+from protocol.whole_files import write_whole
 from protocol.wire.codec import BadMessage, decode, encode
 from protocol.wire.link import Link
 from protocol.wire.messages import Orders, Report
@@ -20,8 +21,7 @@ def keep(reports: Iterable[Report], folder: Path) -> None:
         path = folder / f"{report.run}-{report.token}-{report.sequence:012}{_SUFFIX}"
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            path.with_suffix(".draft").write_bytes(encode(report))
-            path.with_suffix(".draft").replace(path)
+            write_whole(path, encode(report))
         except OSError as error:
             log.warning("cannot keep the last report in %s: %s", folder, error.strerror)
             _show(report)

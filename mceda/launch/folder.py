@@ -31,6 +31,11 @@ class OpenRun:
         """Where the folders of failed commands go."""
         return (Path("mceda-failed") if self.store is None else self.store.folder / FAILED_FOLDER).absolute()
 
+    @property
+    def unreported(self) -> Path:
+        """Where islands keep the last reports that no coordinator has acknowledged."""
+        return (Path("mceda-unreported") if self.store is None else self.store.folder / "unreported").absolute()
+
 
 @contextmanager
 def open_run(job: Job, out: Path | None, *, carry_on: bool = False, own_islands: bool = True) -> Iterator[OpenRun]:

@@ -102,6 +102,7 @@ def run_served(
                 secret,
                 folder=folder,
                 keep_in=opened.keep_in,
+                unreported=opened.unreported,
                 patience=math.inf,
                 handed=handed,
             )
