@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -101,30 +101,48 @@ class Caller:
             rows = [row for row in rows if self._passes(row, points[row], details.setdefault(row, {}), False)]
             points = points[rows]
         if rows:
-            # A square would pass as well with an objective that takes columns for points.
-            if not self._takes_rows and len(rows) == points.shape[1] > 1:
-                half = len(rows) // 2
-                self._call_together(points[:half], rows[:half], details)
-                self._call_together(points[half:], rows[half:], details)
-            else:
-                self._call_together(points, rows, details)
+            self._call_in_parts(points, rows, details)
             buffer.seconds[:count] = (time.monotonic() - started) / len(rows)
         buffer.ended_at[:count] = time.time()
         buffer.marks[DONE] = count
 
-    def _call_together(self, points: Array, rows: Any, details: dict[int, Details]) -> None:
-        shape = points.shape
-        try:
-            each = self._unless_stored(self.objective(points), rows, is_plain=not details)
-        except (Exception, SystemExit) as error:
-            is_suspect = not self._takes_rows and isinstance(error, Failure | IndexError | ValueError)
-            failure = {"error": describe(error) + f"\n{_LAYOUT.format(shape)}" * is_suspect}
-            for row in rows:
-                self._note(row, details.get(row, {}) | failure)
-        else:
-            self._takes_rows |= len(rows) > 1
-            for row, returned in zip(rows, each, strict=False):
-                self._store(row, returned, details.get(row, {}))
+    def _call_in_parts(self, points: Array, rows: Any, details: dict[int, Details]) -> None:
+        has_passed, wrong_shape = False, None
+        for part in self._parts(*points.shape):
+            given, its_rows = points[part], rows[part]
+            shape = given.shape
+            try:
+                each = self._unless_stored(self.objective(given), its_rows, is_plain=not details)
+            except (Exception, SystemExit) as error:
+                is_suspect = not self._takes_rows and isinstance(error, Failure | IndexError | ValueError)
+                text = describe(error) + f"\n{_LAYOUT.format(shape)}" * is_suspect
+                self._fail(its_rows, text, details)
+                wrong_shape = text if isinstance(error, Failure) else wrong_shape
+            else:
+                has_passed |= len(its_rows) > 1
+                for row, returned in zip(its_rows, each, strict=False):
+                    self._store(row, returned, details.get(row, {}))
+        if wrong_shape is None:
+            self._takes_rows |= has_passed
+        else:  # Another part had the right shape only by chance.
+            self._fail([row for row in rows if self._buffer.status[row] == OK], wrong_shape, details)
+
+    def _parts(self, count: int, dimension: int) -> tuple[slice, ...]:
+        """Two, if the whole batch might pass as well with an objective that has its points in columns.
+
+        That is a square batch, and in a fit one with as many points as residuals. Their number is not known yet, so
+        the parts of a fit differ in size.
+        """
+        if self._takes_rows or count == 1 or not (self._spec.residuals or count == dimension):
+            return (slice(None),)
+        first = max(1, (count - 1) // 2) if self._spec.residuals else count // 2
+        return slice(first), slice(first, None)
+
+    def _fail(self, rows: Sequence[int], error: str, details: dict[int, Details]) -> None:
+        buffer = self._buffer
+        for row in rows:
+            buffer.status[row], buffer.values[row], buffer.violation[row] = FAILED, np.nan, 0.0
+            self._note(row, details.get(row, {}) | {"error": error})
 
     def _unless_stored(self, returned: Any, rows: Any, *, is_plain: bool) -> list[Any]:
         """Each row's part of a vectorised call. Finite numbers alone are stored here and now, which is far faster."""

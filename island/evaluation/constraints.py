@@ -48,7 +48,7 @@ class Constraints:
                 below, above = allowed.single[0] - float(returned), float(returned) - allowed.single[1]
                 parts.append((max(0.0, below, above), np.array([(below, above)])))
                 continue
-            value = _as_values(returned)
+            value = as_floats(math.nan if returned is None else returned).ravel()
             is_moderate = len(value) <= _SHORT and math.hypot(*value.tolist()) < WORST_VIOLATION
             if not is_moderate and np.isnan(value).any():
                 raise Failure("a constraint returned NaN, or nothing")
@@ -99,13 +99,6 @@ class _Range:
         of_truths = np.column_stack([excess, np.full(len(excess), -np.inf)])
         sides = np.where(truths[:, None], of_truths, self.excesses(value)[1])
         return float(np.maximum(sides, 0.0).sum()), sides
-
-
-def _as_values(returned: Any) -> Array:
-    try:
-        return np.asarray(returned, dtype=float).ravel()
-    except (TypeError, RuntimeError):
-        return as_floats(returned).ravel()
 
 
 def _truths(returned: Any) -> NDArray[np.bool_] | None:

@@ -23,6 +23,8 @@ from protocol.evaluations import (
 from protocol.model import Array
 
 VALUE, RESIDUALS = "value", "residuals"
+CRITERION = "mceda criterion"
+"""The key under which a built-in problem gives the value of its fit, in place of the sum of squares."""
 _LARGEST = sys.float_info.max
 
 Details = dict[str, Any]
@@ -44,6 +46,8 @@ class ReturnReader:
             return minimised(float(returned), self._spec.maximize), 0.0
         main = RESIDUALS if self._spec.residuals else VALUE
         named = returned if isinstance(returned, Mapping) else {main: returned}
+        if CRITERION in named:
+            named = {VALUE if name == CRITERION else name: entry for name, entry in named.items()}
         if outputs := self._outputs({name: entry for name, entry in named.items() if name not in (main, VALUE)}):
             details["outputs"] = outputs
         if main not in named:
@@ -99,9 +103,11 @@ def rows_of(returned: Any, count: int) -> list[Any]:
         if not is_right:
             what = "what the objective returned" if name is None else f"the output {name!r}"
             raise Failure(f"{what} must have {count} rows, one for each row of the argument, but is {column!r:.80}")
+    # Going through a data frame would yield its columns, or their names.
+    entries = [np.asarray(column) if hasattr(column, "columns") else column for column in columns.values()]
     if not isinstance(returned, Mapping):
-        return list(returned)
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)] or [{}] * count
+        return list(entries[0])
+    return [dict(zip(columns, row, strict=True)) for row in zip(*entries, strict=True)] or [{}] * count
 
 
 def as_numbers(returned: Any, count: int) -> Array:

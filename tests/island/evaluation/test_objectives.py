@@ -177,6 +177,13 @@ def test_a_constraint_may_be_true_or_false(constraint):
     assert 0.5 <= result.x[0] < 0.55
 
 
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("root", [np.emath.sqrt, np.ma.sqrt])
+def test_a_constraint_is_not_met_where_it_is_complex_or_masked(root):
+    constraint = {"type": "ineq", "fun": lambda x: root(x[0] - 0.5)}
+    assert minimize(lambda x: x @ x, BOX, constraints=constraint, budget=60, seed=1, engine="de").x[0] >= 0.5
+
+
 def test_a_vectorised_objective_that_sums_over_all_rows_is_named():
     with pytest.raises(RunError, match="one for each row"):
         minimize(lambda x: (x**2).sum(), BOX, vectorized=True, budget=500)

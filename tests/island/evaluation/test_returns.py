@@ -56,6 +56,42 @@ def test_residuals_that_change_their_length_end_the_fit():
         fit(lambda x: np.ones(3 if x[0] < 0 else 2) * x[1], BOX, budget=500, seed=1, engine="de")
 
 
+HOURS = np.arange(6)
+
+
+def decay(x):
+    return x[..., :1] * np.exp(-x[..., 1:] * HOURS) - np.exp(-0.5 * HOURS)
+
+
+@pytest.mark.parametrize("population", [6, 12, 13])
+def test_residuals_with_a_column_for_each_point_never_pass(population):
+    settings = {"engine": "de", "options": {"population": population}, "islands": 1, "budget": 2 * population}
+    with pytest.raises(RunError, match="one for each row"):
+        fit(lambda x: decay(x).T, BOX, vectorized=True, seed=1, **settings)
+
+
+class Frame:
+    """As in pandas, going through it yields the names of its columns."""
+
+    def __init__(self, table):
+        self._table, self.columns = table, range(table.shape[1])
+
+    def __len__(self):
+        return len(self._table)
+
+    def __iter__(self):
+        return iter(self.columns)
+
+    def __array__(self, *_, **__):
+        return self._table
+
+
+@pytest.mark.parametrize("wrap", [Frame, lambda table: {"residuals": Frame(table)}])
+def test_a_data_frame_of_residuals_is_read_by_its_rows(wrap):
+    result = fit(lambda x: wrap(decay(x)), BOX, vectorized=True, budget=100, seed=1)
+    assert (result.nfail, result.x.tolist()) == (0, pytest.approx([1, 0.5]))
+
+
 def test_an_objective_that_never_changes_gets_a_note():
     assert "same value at every point" in minimize(lambda x: 4.0, BOX, budget=30).notes[0]
     assert minimize(simulate, BOX, budget=30).notes == []
