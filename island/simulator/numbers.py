@@ -12,9 +12,9 @@ from island.evaluation.loading import Failure
 from protocol.evaluations import NOT_FINITE
 from protocol.model import Array
 
-# Fortran writes 1.0D-03, and drops the letter from an exponent of three digits: 1.0-100.
-_NUMBER = re.compile(r"([-+]?(?:\d+(?:[.,]\d*)?|\.\d+))(?:[eEdDqQ]([-+]?\d+)|([-+]\d{3}))?")
-_MINUS_SIGN = "\u2212"
+# Fortran writes 1.0D-03, and drops the letter from an exponent of three digits: 1.0-100, but never 10-200.
+_NUMBER = re.compile(r"(?![-+]?\d+[-+])([-+]?(?:\d+(?:[.,]\d*)?|\.\d+))(?:[eEdDqQ]([-+]?\d+)|([-+]\d{3}))?")
+MINUS_SIGN = "\u2212"
 
 
 def as_number(cell: Any) -> float | None:
@@ -22,7 +22,7 @@ def as_number(cell: Any) -> float | None:
     try:
         return None if isinstance(cell, bool) else float(cell)
     except (TypeError, ValueError, OverflowError):
-        match = _NUMBER.fullmatch(cell.strip().replace(_MINUS_SIGN, "-")) if isinstance(cell, str) else None
+        match = _NUMBER.fullmatch(cell.strip().replace(MINUS_SIGN, "-")) if isinstance(cell, str) else None
         return match and float(f"{match[1].replace(',', '.')}e{match[2] or match[3] or 0}")
 
 

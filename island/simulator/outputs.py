@@ -8,12 +8,18 @@ from pathlib import Path
 from typing import Any
 
 from island.evaluation.loading import Failure
-from island.simulator.numbers import Series
+from island.simulator.numbers import MINUS_SIGN, Series
 from island.simulator.tables import find_table
 
 STDOUT, STDERR = "mceda-stdout.txt", "mceda-stderr.txt"
 MAX_OUTPUT_BYTES = 256 * 2**20
 _TAIL_BYTES = 4_000
+_DIGITS = "0123456789."
+_LONGEST_NUMBER = 30
+# A dash after a word or another dash is no sign, and a point after a word or another point is no decimal point.
+_START_OF_NUMBER = re.compile(rf"(?:(?<![\w.)-])[-{MINUS_SIGN}])?(?:\d+\.?\d*(?:[eEdD][-+]?\d*)?|(?<![\w.])\.\d*)?\Z")
+_FIXED_WIDTH = re.compile(r"\(\.\{\d+\}\)")
+"""A group such as (.{10}) is a field, whose neighbours may touch it."""
 _REST_OF_NUMBER = re.compile(r"[eEdD][-+]?\d|\.?\d|[-+]\d{3}\b(?![.,]\d)")
 _JSON_STEP = re.compile(r'\[(-?\d+|\*)\]|\["([^"]*)"\]|([^.\[\]]+)')
 
@@ -134,7 +140,8 @@ class Reader:
             return f"{self.place}, line {line},"
 
         keys = None if key is None else [match[key] or "" for match in matches]
-        return Series([_whole_number(match, group) for match in matches], where, keys)
+        is_field = _FIXED_WIDTH.search(pattern)
+        return Series([match[group] if is_field else _whole_number(match, group) for match in matches], where, keys)
 
     def _from_json(self, text: str, path: str) -> Series:
         document = _json_in(text)
@@ -161,14 +168,16 @@ def _picked(series: Series, row: int) -> Series:
 
 
 def _whole_number(match: re.Match[str], group: int) -> str:
-    """A group such as ([0-9.]+) would make 1.5 of -1.5D-03, so the sign and the exponent are taken along."""
+    """A group such as ([0-9.]+) would make 1.5 of -11.5D-03 after a greedy .*, so the rest is taken along."""
     text, (start, end) = match.string, match.span(group)
     if start == end:
         return ""
-    while text[end - 1] in "0123456789." and (rest := _REST_OF_NUMBER.match(text, end)):
+    if text[start] in _DIGITS and (before := _START_OF_NUMBER.search(text, max(0, start - _LONGEST_NUMBER), start)):
+        start = before.start()
+    while text[end - 1] in _DIGITS and (rest := _REST_OF_NUMBER.match(text, end)):
+        if rest[0][0] in "+-" and "." not in text[start:end]:  # A range, as in 10-200.
+            break
         end = rest.end()
-    if text[start - 1 : start] == "-" and text[start] in "0123456789." and text[start - 2 : start - 1] in " \t\n=:(,;":
-        start -= 1
     return text[start:end].strip().rstrip(",;")
 
 

@@ -16,6 +16,7 @@ _COMMENT_MARKS = "#%!"
 _RULE = re.compile(r"[\s\-=_+|:~,;]*")
 _BEGINS_AS_DATA = re.compile(r"[-+]?[.,]?\d|\*\*+$")
 _WHOLE_NUMBERS_AND_COMMA = re.compile(r"[-+]?\d+,\d+")
+_MESSAGE = re.compile(r"warning|\w: +\w", re.IGNORECASE)
 _GAPS = {"", "-", "na", "n/a", "null", "none"}
 _SAMPLED_LINES = 200
 
@@ -30,6 +31,8 @@ class OutputTable:
     lines: list[int] = field(default_factory=list)
     """The number of each row's line, from 0."""
     rows: list[list[str]] = field(default_factory=list)
+    doubt: int | None = None
+    """A line among the rows that may be a message, or the header of another table."""
 
     def column(self, wanted: str | int) -> list[str]:
         if isinstance(wanted, int) and wanted > self.width:
@@ -53,6 +56,11 @@ def find_table(lines: Sequence[str], wanted: Sequence[str | int], separator: str
         table = _below_header(lines, names, separator)
     else:
         table = _without_header(lines, separator, max(number for number in wanted if isinstance(number, int)))
+    if table.doubt is not None:
+        raise Failure(
+            f"line {table.doubt + 1} may be a message or the header of another table: "
+            f"{lines[table.doubt].strip()!r:.200}; to read past it give the column's number, and to stop there `until`"
+        )
     for line, row in zip(table.lines, table.rows, strict=True):
         if len(row) != table.width:
             cause = "a value is missing, or two have run together" if len(row) < table.width else "it has too many"
@@ -124,12 +132,14 @@ def _rows_from(lines: Sequence[str], start: int, table: OutputTable) -> OutputTa
         if ended or _is_skipped(line):
             continue
         cells = _cells(line, table.separator, table.width)
-        if not _is_row(cells, table.width, leading) or (
-            len(cells) != table.width and not all(map(_is_value, cells[1:]))
-        ):
+        if not _is_row(cells, table.width, leading) or _is_message_with_numbers(cells, table.width):
             interrupted = bool(table.rows)
-            ended = interrupted and table.header is not None and _is_header(cells, table.width)
-        elif interrupted and len(cells) != table.width:
+            if interrupted and table.header and _is_header(cells, table.width) and not _MESSAGE.search(line):
+                ended = True
+                is_among_rows = table.lines[-1] == number - 1 and _row_follows(lines, number, table)
+                if is_among_rows and set(cells).isdisjoint(table.header):
+                    table.doubt = number
+        elif interrupted and len(cells) != table.width and not _row_follows(lines, number, table):
             ended = table.header is not None
         else:
             leading, interrupted = _begins_as_data(cells), False
@@ -149,6 +159,18 @@ def _is_row(cells: list[str], width: int, leading: bool | None) -> bool:
         is_empty = len(cells) > 1 and cells[0][:1].isalnum() and not any(cells[1:])
         return is_empty or any(as_number(cell) is not None or "**" in cell for cell in cells)
     return _is_value(cells[0]) if leading else any(map(_is_value, cells))
+
+
+def _is_message_with_numbers(cells: list[str], width: int) -> bool:
+    """As opposed to a row that has lost a cell, or that has a remark after its numbers."""
+    if len(cells) == width or all(map(_is_value, cells[1:])):
+        return False
+    return len(cells) < width or any(as_number(cell) is None for cell in cells[1:width])
+
+
+def _row_follows(lines: Sequence[str], number: int, table: OutputTable) -> bool:
+    cells = _cells(lines[number + 1], table.separator, table.width) if number + 1 < len(lines) else []
+    return len(cells) == table.width and all(map(_is_value, cells[1:])) and _is_row(cells, table.width, None)
 
 
 def _is_header(cells: list[str], width: int) -> bool:
