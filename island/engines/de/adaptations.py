@@ -17,11 +17,15 @@ class Control(Part):
     saved = stored_keys("strategy", "f", "cr")
 
     def __init__(self, size: int, strategies: Sequence[str], f: float = 0.5, cr: float = 0.5) -> None:
-        self.size = size
         self.strategies = list(strategies)
         self.strategy: Indices = np.zeros(size, np.intp)
         self.f: Array = np.full(size, f)
         self.cr: Array = np.full(size, cr)
+
+    @property
+    def size(self) -> int:
+        """A restored population may differ from the default, which depends on the number of evaluators."""
+        return len(self.f)
 
     def draw(self, rng: Generator) -> None:
         """Choose for the coming generation."""

@@ -1,4 +1,4 @@
-"""What de, shade, bbo, cea, scde and bs share: migration and the checking of options."""
+"""What the engines with a population share: migration, their saved size, and the checking of options."""
 
 import numpy as np
 import pytest
@@ -7,6 +7,7 @@ from engine_driver import build, generation, sphere
 from island.engines.population import reflect
 from protocol.errors import InputError
 from protocol.model import Model
+from protocol.wire.packing import pack, unpack
 
 
 def neighbour(centre):
@@ -49,6 +50,20 @@ def test_immigrants_displace_only_worse_individuals(centre, admitted):
     before = engine.model().quality
     engine.ask()
     assert engine.model().quality < 1e-5 if admitted else engine.model().quality == before
+
+
+@pytest.mark.parametrize(("before", "after"), [(1, 128), (128, 1)])
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [("shade", {}), ("bs", {}), *(("de", {"adaptation": each}) for each in ("none", "jde", "jade", "sade", "epsde"))],
+)
+def test_a_population_keeps_its_size_when_it_is_resumed_on_other_evaluators(name, options, before, after):
+    engine, resumed = (build(name, options, evaluators=count) for count in (before, after))
+    for _ in range(2):
+        generation(engine, sphere)
+    resumed.restore(unpack(pack(engine.state())))
+    for _ in range(3):
+        assert np.array_equal(generation(resumed, sphere)[0], generation(engine, sphere)[0])
 
 
 def test_reflection_folds_any_distance_into_the_cube():
