@@ -64,7 +64,7 @@ def _verdicts(
         if name != reference
     ]
     caption = f"Wilcoxon's rank-sum test and Welch's t-test, two-sided, α = {alpha:g}."
-    if min(len(samples.values[problem, name]) for problem in samples.complete for name in tests["Wilcoxon"]) < 5:
+    if min(len(samples.values[problem, name]) for problem in samples.complete for name in samples.configurations) < 5:
         caption += " With fewer than 5 runs, equal says little."
     return ResultTable("verdicts", f"Against {reference}", caption, ["problem", "configuration", *tests], rows)
 
@@ -88,7 +88,7 @@ def _scores(samples: Samples, points: dict[str, dict[str, int]], alpha: float) -
 def _nemenyi(samples: Samples, ranking: statistics.Friedman, alpha: float) -> ResultTable:
     names = samples.configurations
     rows: list[list[Entry]] = [[name, *(ranking.nemenyi.get((name, other)) for other in names)] for name in names]
-    caption = f"On the medians of {len(samples.complete)} problems. "
+    caption = f"On the medians of {len(samples.complete)} problem{'s' if len(samples.complete) > 1 else ''}. "
     if ranking.pvalue is not None:
         caption += f"Friedman's χ² = {ranking.statistic:.4g}, p = {ranking.pvalue:.3g}. "
     caption += (

@@ -17,11 +17,13 @@ from pydantic import BaseModel, ValidationError
 
 from coordinator.storage.store import lock_folder
 from mceda.studies.results import StudyRun, csv_text, problem_label, tidy_rows
-from mceda.whole_files import write_whole
 from protocol.errors import InputError, RunError
+from protocol.whole_files import write_whole
 
 FORMAT = 1
 MANIFEST, JOURNAL, RESULTS = "study.json", "runs.jsonl", "results.csv"
+# Older folders did not record these keys of a job, so there a missing one says nothing.
+_LATER_KEYS = {"noisy", "stall", "further_x0", "warm_start"}
 
 Definitions = dict[str, dict[str, dict[str, Any]]]
 
@@ -75,7 +77,7 @@ class StudyFolder:
             stored = getattr(self._manifest, kind)
             for name in used[kind] & given.keys() & stored.keys():
                 old, new = stored[name], given[name]
-                for key in sorted(old.keys() | new.keys()):
+                for key in sorted(old.keys() | (new.keys() - _LATER_KEYS)):
                     if old.get(key) != new.get(key):
                         raise InputError(
                             f"{self.path} holds runs of {name!r} with {key} = {_shown(old.get(key))}, but now "

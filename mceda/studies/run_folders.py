@@ -87,7 +87,8 @@ def _problem_names(stored: list[_Stored]) -> list[str]:
     names = []
     for each in stored:
         label, definition = each.job.objective.label, each.job.model_dump(mode="json", include=set(_DEFINING))
-        for how_it_is_called in ("timeout", "vectorized"):
+        # A built-in problem has the same value with and without its residuals.
+        for how_it_is_called in ("timeout", "vectorized", *(["residuals"] if each.job.objective.builtin else [])):
             del definition["objective"][how_it_is_called]
         namesakes = known.setdefault(label, [])
         if definition not in namesakes:
@@ -112,7 +113,11 @@ def _configuration_names(jobs: list[Job]) -> list[str]:
 
 
 def _settings(job: Job) -> list[str]:
-    settings = job.model_dump(include=_SETTINGS)
+    settings = job.model_dump(include=_SETTINGS) | {
+        "further_x0": job.further_x0 or None,
+        "warm_start": True if job.warm_start else None,
+        "residuals": job.objective.residuals if job.objective.builtin else None,
+    }
     for number, choice in enumerate(job.engines, 1):
         prefix = f"{number}." if len(job.engines) > 1 else ""
         settings |= {prefix + key: value for key, value in (choice.options | {"period": choice.period}).items()}

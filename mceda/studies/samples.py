@@ -24,7 +24,10 @@ class Samples:
         for run in runs:
             problem = problem_label(run.problem, run.dimension) if several_dimensions else run.problem
             if self.measures.setdefault(problem, run.measure) != run.measure:
-                raise InputError(f"{problem} is measured both as {self.measures[problem]} and as {run.measure}")
+                raise InputError(
+                    f"{problem} is measured both as {self.measures[problem]} and as {run.measure}; "
+                    "a CSV file without the column measure holds errors"
+                )
             self.runs.setdefault((problem, run.configuration), []).append(run)
         self.problems = list(self.measures)
         self.complete = [

@@ -1,5 +1,6 @@
 """What `mceda compare` reads: the folders of studies and of single runs, and CSV files."""
 
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -20,6 +21,8 @@ def read_results(sources: Sequence[Path], at: int | None = None) -> list[StudyRu
             found[f"{source.as_posix()}:"] = _read(source)
         elif "" not in found:
             found[""] = read_run_folders(singles, at)
+    known = {(run.problem, run.dimension) for runs in found.values() for run in runs if run.dimension}
+    found = {prefix: _with_dimensions(runs, known) for prefix, runs in found.items()}
     runs = [run for runs in found.values() for run in runs]
     if len({run.key for run in runs}) == len(runs):
         return runs
@@ -28,6 +31,13 @@ def read_results(sources: Sequence[Path], at: int | None = None) -> list[StudyRu
         for prefix, runs in found.items()
         for run in runs
     ]
+
+
+def _with_dimensions(runs: list[StudyRun], known: set[tuple[str, int]]) -> list[StudyRun]:
+    """A CSV file may give no dimension. Its runs then have that of their problem elsewhere, if there is only one."""
+    counts = Counter(problem for problem, _ in known)
+    sole = {problem: dimension for problem, dimension in known if counts[problem] == 1}
+    return [run if run.dimension else run.model_copy(update={"dimension": sole.get(run.problem, 0)}) for run in runs]
 
 
 def _read(source: Path) -> list[StudyRun]:

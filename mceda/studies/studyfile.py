@@ -40,7 +40,7 @@ class _Budgeted(Table):
 class Configuration(_Budgeted):
     """One way to search: the engines, their options and the islands."""
 
-    # Unions would make pydantic's progress unreadable, so `_check_plan` looks at these two.
+    # Unions would make pydantic's errors unreadable, so `_check_plan` looks at these two.
     engine: Any = "auto"
     options: Any = None
     islands: IslandCount | None = None

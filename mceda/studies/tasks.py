@@ -1,6 +1,7 @@
 """The three kinds of problem in a study. Each is plain data, so that it can travel to a worker."""
 
 import logging
+import zlib
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import lru_cache
@@ -127,10 +128,10 @@ class JobTask(Task):
     @classmethod
     def read(cls, written: str, folder: Path) -> Self:
         path = folder / written
-        job = load_job(path)
+        job, table = load_job(path), read_toml(path)
         measure: Measure = "maximum" if job.objective.maximize else "minimum"
         name = Path(written).with_suffix("").as_posix()
-        return cls(name, job.dimension, measure, _definition(job), read_toml(path), path.parent)
+        return cls(name, job.dimension, measure, _definition(job, table), table, path.parent)
 
     def job(self, budget: int, seed: int, islands: dict[str, Any]) -> Job:
         """The study decides how to search and for how long. How many evaluate at once stays the job's choice."""
@@ -138,13 +139,23 @@ class JobTask(Task):
         kept = {key: own[key] for key in ("evaluators", "workers", "lost_after") if key in own}
         table = self.table | {"budget": budget, "seed": seed, "time_limit": None, "islands": kept | islands}
         job = job_from_table(table, self.folder)
-        _check_unchanged(self.label, _definition(job), self.definition)
+        _check_unchanged(self.label, _definition(job, table), self.definition)
         return job
 
 
-def _definition(job: Job) -> dict[str, Any]:
+def _definition(job: Job, table: dict[str, Any]) -> dict[str, Any]:
     parts = {"objective", "parameters", "constraints", "x0", "target", "files"}
-    return job.model_dump(mode="json", include=parts, exclude_defaults=True)
+    definition = job.model_dump(mode="json", include=parts, exclude_defaults=True)
+    if job.objective.builtin is not None:
+        definition["objective"].pop("residuals", None)  # It follows from the engine.
+    known = job.warm_start and f"{zlib.crc32(job.warm_start.model_dump_json().encode()):08x}"
+    # The stall as written: its default depends on the budget, which the study replaces.
+    return definition | {
+        "noisy": job.noisy,
+        "stall": table.get("stall"),
+        "further_x0": job.further_x0,
+        "warm_start": known,
+    }
 
 
 def _check_unchanged(label: str, now: dict[str, Any], before: dict[str, Any]) -> None:

@@ -172,6 +172,19 @@ def test_several_files_are_joined_and_clashing_names_are_kept_apart(tmp_path):
     assert cells(tables_of(ours, again)["verdicts"]) == [["p", f"{again.as_posix()}:a", "worse", "worse"]]
 
 
+def test_results_without_a_dimension_meet_the_problem_of_their_name(tmp_path):
+    theirs, ours = write_results(tmp_path / "theirs.csv", {"p": {"b": HIGH}, "q": {"b": HIGH}}), tmp_path / "ours.csv"
+    rows = [f"a,{problem},{n},{best}" for problem in ("p,10", "q,2", "q,5") for n, best in enumerate(LOW)]
+    ours.write_text("\n".join(["configuration,problem,dimension,repeat,best", *rows]))
+    # Of q there are two, and nothing tells which they ran.
+    assert cells(tables_of(ours, theirs)["verdicts"]) == [["p 10-D", "b", "worse", "worse"]]
+
+
+def test_too_few_runs_of_the_reference_are_pointed_out(compared, capsys):
+    compared({"p": {"a": [1], "b": HIGH}})
+    assert "With fewer than 5 runs" in capsys.readouterr().out
+
+
 def test_every_table_is_written_as_markdown_csv_and_latex(tmp_path, compared, capsys):
     tables = compared({"f_1|50%": {"a&b": LOW, "[c]": HIGH}})
     out, printed = tmp_path / "out", capsys.readouterr().out

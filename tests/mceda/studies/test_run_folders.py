@@ -6,8 +6,13 @@ import shutil
 import pytest
 from real_runs import ROOT
 
+from island.objective import spec_for
 from mceda import minimize
+from mceda.catchments.calibration import Calibration
 from mceda.commands.compare import PlotFormat, compare
+from mceda.jobs.file import job_from_table
+from mceda.launch.folder import open_run
+from mceda.launch.in_process import run_in_process
 from protocol.errors import InputError
 
 
@@ -43,6 +48,21 @@ def test_runs_that_differ_only_in_their_seed_are_repeats(made, summary):
     rows = summary(a, b, c, d, a / ".." / "a")
     assert [(row["configuration"], row["runs"]) for row in rows] == [("de", "2"), ("de f=0.7", "1"), ("bs", "1")]
     assert [float(row["best"]) for row in rows] == [min(first + second), min(third), min(fourth)]
+
+
+def test_a_run_with_a_head_start_is_no_repeat_of_one_without(made, summary):
+    cold, warm = made("a")[0], made("b", seed=1, warm_start=made("earlier", seed=2)[0])[0]
+    assert [row["configuration"] for row in summary(cold, warm)] == ["de", "de warm_start=true"]
+
+
+def test_calibrations_share_their_problem_whether_or_not_the_engine_sees_residuals(tmp_path, summary):
+    objective = {"builtin": "bilan", "options": Calibration().read(ROOT / "examples/catchment/monthly.csv").options}
+    for engine in ("auto", "de"):
+        job = job_from_table({"budget": 20, "objective": objective, "islands": {"engine": engine}}, tmp_path)
+        with open_run(job, tmp_path / engine) as opened:
+            run_in_process(opened, spec_for(job, tmp_path))
+    rows = summary(tmp_path / "auto", tmp_path / "de")
+    assert [(row["problem"], row["configuration"]) for row in rows] == [("bilan", "auto"), ("bilan", "de")]
 
 
 def test_a_maximum_is_compared_at_any_count_of_evaluations(made, summary):

@@ -272,6 +272,38 @@ def test_a_changed_objective_is_not_mixed_with_the_old_runs(lab):
         run_study(path)
 
 
+def test_a_job_that_is_searched_otherwise_is_not_mixed_with_the_old_runs(tmp_path):
+    job, rest = tmp_path / "job.toml", '\n[objective]\nbuiltin = "sphere"\ndimension = 1\n'
+    (tmp_path / "known.csv").write_text("x[0],fun\n50,0\n")
+    job.write_text("x0 = [1]" + rest)
+    rows = run_study(path := write_study(tmp_path, OWN_JOB), repeats=1)
+    changes = {
+        "further_x0": "x0 = [[1], [2]]",
+        "noisy": "x0 = [1]\nnoisy = true",
+        "stall": "x0 = [1]\nstall = 20",
+        "warm_start": 'x0 = [1]\nwarm_start = "known.csv"',
+    }
+    for key, top in changes.items():
+        job.write_text(top + rest)
+        with pytest.raises(InputError, match=f"holds runs of 'job 1-D' with {key} = "):
+            run_study(path)
+
+    # A folder from before these keys were recorded cannot tell, and carries on.
+    manifest = json.loads((tmp_path / "out" / "study.json").read_text())
+    for key in changes:
+        del manifest["problems"]["job 1-D"][key]
+    (tmp_path / "out" / "study.json").write_text(json.dumps(manifest))
+    assert run_study(path, repeats=1) == rows
+
+
+def test_a_job_that_is_a_fit_only_to_auto_runs_with_another_engine(tmp_path):
+    series = "precipitation = [90, 40, 60], temperature = [-2, 1, 4], runoff = [30, 55, 48]"
+    options = f'{{ start = "2001-01", latitude = 50, {series} }}'
+    (tmp_path / "job.toml").write_text(f'[objective]\nbuiltin = "bilan"\noptions = {options}\n')
+    rows = run_study(write_study(tmp_path, OWN_JOB, top="repeats = 1\nbudget = 20"))
+    assert rows[-1]["nfev"] == "20"
+
+
 def test_somebody_elses_results_are_not_overwritten(tmp_path):
     (tmp_path / "results.csv").write_text("precious")
     with pytest.raises(InputError, match=r"has a results\.csv but no study\.json"):
@@ -351,10 +383,13 @@ def test_the_command_line_writes_below_runs_and_exits_with_2_on_bad_input(tmp_pa
     assert (refused.returncode, refused.stderr) == (2, "mceda: absent.toml: no such file\n")
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "benchmarks" / "studies").glob("ceda-*.toml")), ids=lambda p: p.stem)
-def test_the_copula_edas_studies_load(path):
-    pytest.importorskip("pygmo")
-    assert load_study(path).repeats >= 10
+def test_the_papers_studies_load(tmp_path):
+    for library in ("pygmo", "minionpy", "cocoex"):
+        pytest.importorskip(library)
+    folder = shutil.copytree(ROOT / "benchmarks" / "studies", tmp_path / "studies")
+    (tmp_path / "scratch" / "catchments").mkdir(parents=True)
+    write_catchment(tmp_path / "scratch" / "catchments" / "river.csv", 0)
+    assert min(load_study(path).repeats for path in folder.glob("*.toml")) >= 10
 
 
 def test_a_folder_of_format_1_is_read_and_carried_on(tmp_path, capsys):
