@@ -99,34 +99,29 @@ class Generations:
         return Batch(self._space.encode(points), points)
 
     def finish(self, batch: Batch, evaluations: Evaluations, paid: int) -> None:
-        """`evaluations` are those of the first points of the batch. The others are handed out again."""
+        """`evaluations` are those of the first points of the batch. The open generation's others go out again."""
         self.engine.spent += paid
         if np.count_nonzero(evaluations.status) and len(cut := np.flatnonzero(evaluations.status == CUT)):
             evaluations = evaluations[: cut[0]]
-        count = len(evaluations)
-        if batch.generation == self.generation and self.is_open:
+        count, is_own = len(evaluations), batch.generation == self.generation and self.is_open
+        if not is_own and count < len(batch.unit):
+            self.engine.withdraw(batch.unit[count:])
+        if is_own:
             if count:
                 self._parts.append((batch.start, evaluations))
             self._missing -= count
             if count < len(batch.unit):
                 self._queue.appendleft((batch.start + count, batch.start + len(batch.unit)))
                 self.queued += len(batch.unit) - count
+            if self._missing == 0:
+                self._close_generation()
         elif count and not batch.constraints_only:
             with self._one_thread():
                 self.engine.offer_evaluations(batch.unit[:count], evaluations)
             self._spares += count
             patience = _SPARE_GENERATIONS * max(len(self._unit), self.engine.setting.evaluators)
-            if not self.is_open or self.queued or self._spares < patience:
-                return
-            for start, stop in self._gaps():
-                self._parts.append(
-                    (start, Evaluations.of_values(self._points[start:stop], np.full(stop - start, np.nan)))
-                )
-            self._missing = 0
-        else:
-            return
-        if self._missing == 0:
-            self._close_generation()
+            if self.is_open and not self.queued and self._spares >= patience:
+                self._leave_stragglers_behind()
 
     def conclusions(self) -> dict[str, Array]:
         with self._one_thread():
@@ -175,6 +170,15 @@ class Generations:
         self._parts, self._queue = parts, deque(gaps)
         self._missing = self.queued = sum(stop - start for start, stop in gaps)
         self._spares = 0
+
+    def _leave_stragglers_behind(self) -> None:
+        gaps = self._gaps()
+        for start, stop in gaps:
+            self._parts.append((start, Evaluations.of_values(self._points[start:stop], np.full(stop - start, np.nan))))
+        self._missing = 0
+        self._close_generation()
+        if not self._constraints_only:
+            self.engine.expect(np.vstack([self._unit[start:stop] for start, stop in gaps]))
 
     def _close_generation(self) -> None:
         parts, self._parts = self._parts, []

@@ -7,6 +7,7 @@ The caller keeps to these rules, and an engine may rely on them:
 - A value is never NaN. Lower is better. A failed evaluation is +inf, a point that breaks a constraint has a
   value between 1e120 and 1e250, and all others lie within ±1e103.
 - `offer`, `spare`, `model`, `absorb` and `state` may be called at any time, between `ask` and `tell` too.
+- A point that takes far longer than the rest of its generation is told as failed. Its result may be offered later.
 - `spent` and `remaining` are brought up to date before each `ask`. `remaining` is an estimate: it may grow, and
   an engine is asked on after it has reached 0. An engine ends a run only by `exhausted`.
 - `setting` may be replaced before an `ask` by one with other `evaluators`, as machines come and go.
@@ -124,6 +125,12 @@ class Engine(ABC, Generic[OptionsT]):
 
     def offer_evaluations(self, points: Array, evaluations: Evaluations) -> None:
         self.offer(points, evaluations.ranking())
+
+    def expect(self, points: Array) -> None:
+        """These are being evaluated outside the open generation, even if they have been told as failed."""
+
+    def withdraw(self, points: Array) -> None:
+        """These were spares or expected, and no result of them will come."""
 
     def conclusions(self) -> dict[str, Array]:
         """What the result needs beside the best point, as a few small arrays. coordinator/results/ reads them."""

@@ -40,7 +40,9 @@ class Differences(Saved):
     """How many each parameter has left."""
     jacobian: Array | None = None
     roughness: Array
+    """For each parameter, how much the slopes on its two sides differ, as a share of the slope."""
     constrained: Array
+    """1 for a parameter whose points have broken a constraint."""
     is_noisy: bool = False
 
     @classmethod

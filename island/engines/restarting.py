@@ -18,7 +18,7 @@ from island.engines.searches.base import MOST_CORRELATED, MOST_NUMBERS, Context,
 from island.engines.searches.cma import Cma, affordable_population
 from island.engines.searches.format_1 import upgraded
 from island.engines.searches.known_minima import KnownMinima
-from island.engines.searches.saving import attributes_in, keys, state_of
+from island.engines.searches.saving import keys, restore_attributes, state_of
 from protocol.errors import Table
 from protocol.evaluations import Evaluations
 from protocol.model import Array, Model
@@ -142,8 +142,7 @@ class Restarting(Engine[OptionsT]):
     def restore(self, state: State) -> None:
         state = upgraded(state)
         super().restore(state)
-        for attribute, value in attributes_in(state, _SAVED).items():
-            setattr(self, attribute, value)
+        restore_attributes(self, state, _SAVED)
         self.minima = KnownMinima.from_state(state["known_minima"])
         self.lanes = [Lane.from_state(lane, self.kinds) for lane in state["lanes"]]
 

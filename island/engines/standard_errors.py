@@ -10,7 +10,8 @@ from island.engines.differences import FIRST_SPACING, NOISY_SPACING, Differences
 from island.engines.searches.base import PENALTY
 from island.engines.searches.gauss_newton.constants import MOST_FITTED, MOST_SAVED
 from island.engines.searches.gauss_newton.units import evaluated_at, sizes_in_cube
-from island.engines.searches.saving import attributes_in, keys, state_of
+from island.engines.searches.saving import keys, restore_attributes, state_of
+from island.engines.wrapper import Wrapper
 from protocol.evaluations import Evaluations
 from protocol.model import Array, Model
 from protocol.sensitivity import MEASURED, ROUGH, Sensitivity
@@ -18,7 +19,6 @@ from protocol.sensitivity import MEASURED, ROUGH, Sensitivity
 _SAVED = keys(
     "point", "value", "squares", "spacing", "measured", "measured_at", "gained_at", "gained_to", "rival", "asked"
 )
-_STATE_KEY = "standard_errors"
 
 _GAIN = 1e-4
 """Of the sum of squares. A best point that has gained less for a while has come to rest."""
@@ -36,16 +36,17 @@ _MOST_NUMBERS = 4_000_000
 """Residuals in one generation."""
 
 
-class StandardErrors(Engine[Any]):
+class StandardErrors(Wrapper):
     """Passes on another engine's generations, and puts its own between them.
 
     It measures when the best point has come to rest in a new place, since a run may be ended at any time, and once
     more just before the budget is spent. An island leaves that to any other that is known to be ahead.
     """
 
+    key = "standard_errors"
+
     def __init__(self, inner: Engine[Any]) -> None:
-        self.inner = inner
-        super().__init__(inner.setting, inner.options, inner.rng)
+        super().__init__(inner)
         setting = inner.setting
         is_real = np.ones(setting.dimension, dtype=bool) if setting.steps is None else setting.steps == 0
         self.spacing = is_real * (NOISY_SPACING if setting.noisy else FIRST_SPACING)
@@ -64,10 +65,6 @@ class StandardErrors(Engine[Any]):
     def applies(setting: Setting) -> bool:
         return setting.residuals and setting.dimension <= MOST_FITTED
 
-    @property
-    def wants_spares(self) -> bool:
-        return self.inner.wants_spares
-
     def ask(self) -> Array:
         if (self._differences is None or self._differences.done) and self._is_due():
             if not self.measured_at and not self.setting.noisy and self.setting.space is not None:
@@ -79,27 +76,16 @@ class StandardErrors(Engine[Any]):
             length = 1 if self._residuals is None else len(self._residuals)
             most = max(_MOST_NUMBERS // length, self.setting.evaluators)
             return self._differences.ask(min(most, self.remaining) if self.remaining > 0 else most)
-        inner = self.inner
-        inner.setting, inner.spent, inner.constraints_only = self.setting, self.spent, False
-        inner.remaining = max(self.remaining - self._cost, 0) if self._has_moved() else self.remaining
-        points = inner.ask()
-        self.constraints_only, self.exhausted, self.restarts = inner.constraints_only, inner.exhausted, inner.restarts
-        self._last_size = 1 if inner.constraints_only else len(points)
+        points = self.ask_inner(max(self.remaining - self._cost, 0) if self._has_moved() else self.remaining)
+        self._last_size = 1 if self.constraints_only else len(points)
         return points
 
-    def tell(self, points: Array, values: Array) -> None:
-        self.tell_evaluations(points, Evaluations.of_ranking(points, values))
-
-    def offer(self, points: Array, values: Array) -> None:
-        self.inner.offer(points, values)
-
     def tell_evaluations(self, points: Array, evaluations: Evaluations) -> None:
-        self.inner.spent = self.spent
         if not self.asked:
-            self.inner.tell_evaluations(points, evaluations)
-            self.restarts = self.inner.restarts
+            self.tell_inner(points, evaluations)
             self._see(points, evaluations)
             return
+        self.inner.spent = self.spent
         self.offer_evaluations(points, evaluations)
         self.measured_at, differences = self.spent, self._differences
         if differences is None:
@@ -114,40 +100,30 @@ class StandardErrors(Engine[Any]):
             self.spacing, self._differences = differences.spacing, None
 
     def offer_evaluations(self, points: Array, evaluations: Evaluations) -> None:
-        self.inner.offer_evaluations(points, evaluations)
+        super().offer_evaluations(points, evaluations)
         self._see(points, evaluations)
 
-    def model(self) -> Model | None:
-        return self.inner.model()
-
     def absorb(self, immigrant: Model) -> None:
-        self.inner.absorb(immigrant)
+        super().absorb(immigrant)
         best = immigrant.notes.get("best", np.empty(0))
         self.rival = min(self.rival, immigrant.quality, *best.ravel()[-1:].tolist())
 
-    def spare(self, count: int) -> Array:
-        return self.inner.spare(count)
-
     def conclusions(self) -> dict[str, Array]:
-        return self.inner.conclusions() | self.measured
+        return super().conclusions() | self.measured
 
-    def state(self) -> State:
+    def own_state(self) -> State:
         """Without long residuals. A Jacobian that was being taken of those is then begun again."""
         own, differences = state_of(self, _SAVED), self._differences
         if self._residuals is not None and self._residuals.size <= MOST_SAVED:
             own["residuals"] = self._residuals
         if differences is not None and (differences.jacobian is None or differences.jacobian.size <= MOST_SAVED):
             own["differences"] = differences.state()
-        return self.inner.state() | {"spent": self.spent, "remaining": self.remaining, _STATE_KEY: own}
+        return own
 
-    def restore(self, state: State) -> None:
-        self.inner.restore(state)
-        self.spent, self.remaining, self.restarts = state["spent"], state["remaining"], self.inner.restarts
-        own = state.get(_STATE_KEY, {})
-        for attribute, value in attributes_in(own, _SAVED).items():
-            setattr(self, attribute, value)
-        self._residuals = own.get("residuals")
-        self._differences = Differences.from_state(own["differences"]) if "differences" in own else None
+    def restore_own(self, state: State) -> None:
+        restore_attributes(self, state, _SAVED)
+        self._residuals = state.get("residuals")
+        self._differences = Differences.from_state(state["differences"]) if "differences" in state else None
 
     def _see(self, points: Array, evaluations: Evaluations) -> None:
         values = evaluations.ranking()

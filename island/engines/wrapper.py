@@ -42,6 +42,13 @@ class Wrapper(Engine[Any]):
     def offer_evaluations(self, points: Array, evaluations: Evaluations) -> None:
         self.inner.offer_evaluations(points, evaluations)
 
+    def expect(self, points: Array) -> None:
+        self.inner.expect(points)
+
+    def withdraw(self, points: Array) -> None:
+        self.inner.withdraw(points)
+        self.exhausted = self.inner.exhausted
+
     def decoded(self, points: Array) -> Array:
         return points if self.setting.space is None else self.setting.space.decode(points)
 

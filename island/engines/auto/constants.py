@@ -1,7 +1,7 @@
 """The numbers of `auto`'s moves and schedule. D is the dimension, and lengths are shares of a parameter's range.
 
 "Tuned" means chosen by the scores on the suites of docs/performance.md. The searches' own numbers are in
-searches/constants.py.
+searches/constants.py, and those for fits, constraints, levels and noise are at the top of their moves' files.
 """
 
 # The schedule

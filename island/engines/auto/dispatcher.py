@@ -68,10 +68,8 @@ class Dispatcher:
         for lane in engine.lanes:
             search, turn = lane.search, lane.search.spent - lane.turn_began
             if turn > tuned.LONGEST_TURN * engine.total and self._must_rest(lane, turn):
-                lane.turn_began, lane.back_at = (
-                    search.spent,
-                    engine.spent + min(tuned.REST * turn, engine.remaining // 2),
-                )
+                lane.turn_began = search.spent
+                lane.back_at = engine.spent + min(tuned.REST * turn, engine.remaining // 2)
                 engine.lanes.remove(lane)
                 self.resting.append(lane)
                 return

@@ -113,7 +113,8 @@ class Auto(Restarting[AutoOptions]):
         counts, room = self.dispatcher.next_generation()
         # A generation is free or paid as a whole. The free points go first, and the others keep until they are told.
         free = [lane for lane in counts if lane.search.constraints_only]
-        self.constraints_only, self.padding = bool(free), 0 if free or not room or self.is_frugal else room
+        self.constraints_only = bool(free)
+        self.padding = 0 if free or not room or self.is_frugal else room
         parts = [lane.take(lane.pending(self.context) if free else counts[lane]) for lane in free or counts]
         if self.padding:
             parts.append(self.spare(self.padding))
@@ -133,6 +134,7 @@ class Auto(Restarting[AutoOptions]):
         self.moves[lane.move].watch(lane.search)
 
     def gaussian(self, shape: Shape, population: float, *, is_pressed: bool = False) -> Cma:
+        """`is_pressed` asks for a surrogate even in a long run."""
         search = super().gaussian(shape, population)
         # Where evaluations are scarce, spend time to save them; where they are plenty, save time.
         if schedule.is_long(self.setting, self.total) and not is_pressed:

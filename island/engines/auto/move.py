@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, ClassVar
 from island.engines.auto.constants import MOST_DOUBLINGS
 from island.engines.base import Setting, State
 from island.engines.searches.base import Context, Search
-from island.engines.searches.saving import attributes_in, state_of
+from island.engines.searches.saving import restore_attributes, state_of
 from protocol.evaluations import Evaluations
 from protocol.model import Array
 
@@ -37,6 +37,7 @@ class Move(ABC):
     searches: ClassVar[tuple[type[Search], ...]] = ()
     """The kinds of search that it starts, so that saved ones can be restored."""
     shares: ClassVar[Mapping[Role, float]] = {}
+    """What `share` returns, unless it is overridden."""
     place: ClassVar[float | None] = None
     """In the opening. The moves for plain problems have 10, 20 … 50."""
     explores: ClassVar[bool] = False
@@ -119,8 +120,7 @@ class Move(ABC):
         return state_of(self, self.saved)
 
     def restore(self, state: State) -> None:
-        for attribute, value in attributes_in(state, self.saved).items():
-            setattr(self, attribute, value)
+        restore_attributes(self, state, self.saved)
 
     @property
     def tries(self) -> int:

@@ -10,7 +10,7 @@ from island.engines.base import Engine, Setting, State
 from island.engines.discrete.levels import Levels
 from island.engines.discrete.memory import Memory, keys_of
 from island.engines.population import Indices
-from island.engines.searches.saving import attributes_in, keys, state_of
+from island.engines.searches.saving import keys, restore_attributes, state_of
 from island.engines.wrapper import Wrapper
 from protocol.evaluations import Evaluations
 from protocol.model import Array
@@ -51,6 +51,7 @@ class Distinct(Wrapper):
         self.toured = 0
         """How far it has come on the tour of `Levels.numbered`."""
         self._out = set(keys_of(self.decoded(self.space.encode(np.array(starts))))) if starts else set()
+        """The keys of the points that are being evaluated."""
         self.handed_out: Array | None = None
         """The open generation."""
         self.is_passed_on = True
@@ -108,6 +109,15 @@ class Distinct(Wrapper):
         self._remember(points[on_levels], evaluations[on_levels])
         super().offer_evaluations(points, evaluations)
 
+    def expect(self, points: Array) -> None:
+        expected = keys_of(self.decoded(points))
+        self.memory.forget(expected)
+        self._out.update(expected)
+
+    def withdraw(self, points: Array) -> None:
+        self._out.difference_update(keys_of(self.decoded(points)))
+        self.exhausted = len(self.memory) == self.size
+
     def spare(self, count: int) -> Array:
         if not count:
             return np.empty((0, self.space.dimension))
@@ -119,8 +129,7 @@ class Distinct(Wrapper):
         return state_of(self, _SAVED) | {"memory": self.memory.state()}
 
     def restore_own(self, state: State) -> None:
-        for attribute, value in attributes_in(state, _SAVED).items():
-            setattr(self, attribute, value)
+        restore_attributes(self, state, _SAVED)
         self.memory.restore(state["memory"])
         self._out |= set() if self.handed_out is None else set(keys_of(self.decoded(self.handed_out)))
         self._out = {key for key in self._out if key not in self.memory}
@@ -149,11 +158,12 @@ class Distinct(Wrapper):
             found = np.vstack([found, self._new_among(drawn, count - len(found))])
         # Once round from where the tour stands, since a spare may have been lost with its island.
         has_more = self.size is not None and len(self.memory) + len(self._out) < self.size
-        end = self.toured + (self.size or 0) * has_more
+        end = self.toured + (self.size or 0) if has_more else self.toured
         while len(found) < count and self.toured < end:
             part = self.levels.numbered(self.toured, min(self.toured + _TOUR_PART, end))
             found = np.vstack([found, self._new_among(part, count - len(found))])
-            self.toured += len(part) * (len(found) < count)
+            if len(found) < count:  # Or else this part may have more.
+                self.toured += len(part)
         return found
 
     def _remember(self, points: Array, evaluations: Evaluations) -> list[int]:

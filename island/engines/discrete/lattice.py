@@ -1,11 +1,9 @@
 """The lowest points of a convex quadratic where some coordinates must be integers."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from island.engines.population import Mask
 from protocol.model import Array
-
-Mask = NDArray[np.bool_]
 
 _FLATTEST = 1e-9
 """Of the largest curvature."""

@@ -60,6 +60,11 @@ class Memory:
             for key in oldest:
                 self._records.pop(key, None)
 
+    def forget(self, keys: list[int]) -> None:
+        for key in keys:
+            self._rankings.pop(key, None)
+            self._records.pop(key, None)
+
     def recall(self, keys: list[int], points: Array) -> Evaluations:
         """A point that is not known has failed."""
         for key in keys:

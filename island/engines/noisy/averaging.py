@@ -9,7 +9,7 @@ from island.engines.base import Engine, State
 from island.engines.noisy.repeats import Repeats
 from island.engines.noisy.trial import LEAST_REPEATS, Trial
 from island.engines.searches.base import PENALTY
-from island.engines.searches.saving import attributes_in, keys, state_of
+from island.engines.searches.saving import keys, restore_attributes, state_of
 from island.engines.wrapper import Wrapper
 from protocol.estimate import Estimate
 from protocol.evaluations import Evaluations
@@ -18,7 +18,9 @@ from protocol.model import Array
 FAVOURITES = "favourites"
 """The key of the conclusions in which an engine names the points that it believes in most, the best first."""
 
-_SAVED = keys("due", "tried_at", "is_last", "recent", "lowest", "luckiest", "incumbent", "published", "postponed")
+_SAVED = keys(
+    "due", "tried_at", "is_last", "recent", "lowest", "luckiest", "incumbent", "published", "postponed", "barred"
+)
 
 _FIRST_TRIAL = 25
 """Evaluations."""
@@ -48,12 +50,13 @@ class Averaging(Wrapper):
     key = "averaging"
 
     def __init__(self, inner: Engine[Any], goal: float = -math.inf, *, repeats: bool = True) -> None:
-        """`repeats` is for an engine that does nothing about noise itself."""
+        """`goal` is the target as a minimum. `repeats` is for an engine that does nothing about noise itself."""
         super().__init__(inner)
         self.goal = goal
         self.repeats = Repeats() if repeats else None
         self.trial: Trial | None = None
         self.due, self.tried_at = _FIRST_TRIAL, 0
+        """What is spent when the next trial is due, and what was when the last one ended."""
         self.is_last = False
         """Whether the trial is to go on until the budget is spent."""
         self.recent = np.empty((0, self.setting.dimension + 1))
@@ -62,11 +65,14 @@ class Averaging(Wrapper):
         """The lowest of the whole run. Where the objective is rugged, not all of that is luck."""
         self.luckiest: Array | None = None
         self.incumbent: Array | None = None
+        """The winner of the last trial that had one."""
         self.published: dict[str, Array] = {}
         """The incumbent's estimate."""
         self.has_reached_goal = False
         self.postponed: Array | None = None
         """A generation that would have left nothing for the last trial. Only a part was handed out."""
+        self.barred = 0
+        """So many of its first rows are known to break a cheap constraint."""
 
     def ask(self) -> Array:
         trial, reserve = self.trial, self._reserve()
@@ -82,14 +88,14 @@ class Averaging(Wrapper):
             return self.trial.ask(self.setting.evaluators, most or self.setting.evaluators)
         room, points, self.postponed = self.remaining - reserve, self.postponed, None
         if points is None:
-            points = self.ask_inner(max(room, 0))
+            points, self.barred = self.ask_inner(max(room, 0)), 0
             if self.constraints_only or self.exhausted:
                 return points
             if self.repeats is not None:
                 points = self.repeats.spread_out(points, room, self.setting.evaluators)
-        if 0 < room < len(points) - reserve // 4:
+        if 0 < room < len(points) - self.barred - reserve // 4:
             self.postponed = points
-            return points[:room]
+            return points[self.barred : self.barred + room]
         return points
 
     def tell_evaluations(self, points: Array, evaluations: Evaluations) -> None:
@@ -98,6 +104,8 @@ class Averaging(Wrapper):
             self._publish(self.trial)
             return
         if self.postponed is not None:
+            # A part that cost nothing leaves the same room, and would be handed out for ever.
+            self.barred += 0 if evaluations.paid.any() else len(points)
             self._see(points, evaluations)
             return
         if self.repeats is not None and self.repeats.asked is not None:
@@ -117,8 +125,7 @@ class Averaging(Wrapper):
         return state_of(self, _SAVED) | {key: part and part.state() for key, part in parts.items()}
 
     def restore_own(self, state: State) -> None:
-        for attribute, value in attributes_in(state, _SAVED).items():
-            setattr(self, attribute, value)
+        restore_attributes(self, state, _SAVED)
         self.trial = state["trial"] and Trial.from_state(state["trial"])
         self.repeats = state["repeats"] and Repeats.from_state(state["repeats"])
         self._check_goal()

@@ -28,6 +28,7 @@ class Trial(Saved):
     """A race, and then repeats of its winner. The candidates are in the order of preference, which settles ties."""
 
     saved = keys("candidates", "samples", "running", "allowance", "wanted", "repeats", "x", "asked")
+    parts = {"samples": Sample, "repeats": Sample}  # noqa: RUF012
 
     candidates: Array
     samples: list[Sample]
@@ -42,18 +43,10 @@ class Trial(Saved):
     asked: list[int] | None = None
     """The candidate of each row that is out."""
 
-    def __post_init__(self) -> None:
-        self.samples = [Sample.from_state(each) if isinstance(each, dict) else each for each in self.samples]
-        if isinstance(self.repeats, dict):
-            self.repeats = Sample.from_state(self.repeats)
-
     @classmethod
     def start(cls, candidates: Array, allowance: int, wanted: int) -> Self:
         samples, running = [Sample() for _ in candidates], list(range(len(candidates)))
         return cls(candidates=candidates, samples=samples, running=running, allowance=allowance, wanted=wanted)
-
-    def state(self) -> dict[str, object]:
-        return super().state() | {"samples": [sample.state() for sample in self.samples]}
 
     @property
     def is_racing(self) -> bool:
@@ -119,6 +112,5 @@ class Trial(Saved):
             return False
         # Student's t is wider than the normal by about this much.
         widening = 1 + 2 / (own.count + rival.count - 2)
-        return own.mean - rival.mean > (_BEATEN_EARLY if self.allowance > 0 else _BEATEN) * widening * math.hypot(
-            own.stderr, rival.stderr
-        )
+        errors = _BEATEN_EARLY if self.allowance > 0 else _BEATEN
+        return own.mean - rival.mean > errors * widening * math.hypot(own.stderr, rival.stderr)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
+from island.engines.population import Mask
 from island.engines.searches import constants as tuned
 from island.engines.searches.base import PENALTY, Context, Search, Shape
 from island.engines.searches.saving import keys
@@ -49,10 +49,10 @@ class AxisScales(Search):
         self.keep_best(points, values)
         self.done = not self._open().any() or float(_length(len(self.losses))) < tuned.RESOLUTION
 
-    def _fitting(self) -> NDArray[np.bool_]:
+    def _fitting(self) -> Mask:
         return self.losses <= tuned.BEARABLE_LOSS * (self.base - self.value)
 
-    def _open(self) -> NDArray[np.bool_]:
+    def _open(self) -> Mask:
         return np.asarray(~self._fitting().any(axis=0))
 
 

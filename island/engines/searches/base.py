@@ -7,6 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from island.engines.population import Indices
 from island.engines.searches.saving import Saved, keys
 from protocol.evaluations import Evaluations
 from protocol.model import Array
@@ -94,6 +95,11 @@ class Search(Saved, ABC):
         index = values.argmin()
         if values[index] < self.value:
             self.best, self.value = points[index].copy(), float(values[index])
+
+
+def real_axes(dimension: int, steps: Array | None) -> Indices:
+    """The coordinates that are not discrete. `steps` are those of `Setting`."""
+    return np.arange(dimension) if steps is None else np.flatnonzero(steps == 0)
 
 
 def rounding(value: float) -> float:

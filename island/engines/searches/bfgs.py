@@ -12,7 +12,16 @@ import numpy as np
 
 from island.engines.population import Indices
 from island.engines.searches import constants as tuned
-from island.engines.searches.base import MOST_CORRELATED, PENALTY, Context, Search, Shape, rounding, split_covariance
+from island.engines.searches.base import (
+    MOST_CORRELATED,
+    PENALTY,
+    Context,
+    Search,
+    Shape,
+    real_axes,
+    rounding,
+    split_covariance,
+)
 from island.engines.searches.saving import keys
 from protocol.model import Array
 
@@ -58,7 +67,7 @@ class Bfgs(Search):
     @classmethod
     def start(cls, point: Array, value: float, reach: Array | float, allowance: int, steps: Array | None) -> Self:
         """`reach` is the length of the first step, perhaps for each coordinate."""
-        axes = np.arange(len(point)) if steps is None else np.flatnonzero(steps == 0)
+        axes = real_axes(len(point), steps)
         metric = np.diag(np.broadcast_to(reach**2, len(point))[axes])
         return cls(best=point, value=value, axes=axes, allowance=allowance, inverse_hessian=metric)
 

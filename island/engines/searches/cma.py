@@ -39,6 +39,7 @@ class Cma(Search):
         *("width", "in_bowl", "landmark"),
         merge_with="guest",
     )
+    parts = {"distribution": CmaDistribution}  # noqa: RUF012
 
     distribution: CmaDistribution
     population: int
@@ -62,10 +63,6 @@ class Cma(Search):
     """The width and the spread of values when the distribution was last a good deal wider."""
     in_bowl: bool = False
     """Whether the search has closed in on one smooth minimum."""
-
-    def __post_init__(self) -> None:
-        if isinstance(self.distribution, dict):
-            self.distribution = CmaDistribution.from_state(self.distribution)
 
     @classmethod
     def start(cls, shape: Shape, population: int, diagonal: bool) -> Self:

@@ -143,9 +143,8 @@ class CmaDistribution(Saved):
         move = step if self.root is None else step @ self.root
         self.mean = self.mean + self.sigma * move
 
-        self.p_sigma = (1 - rate.c_sigma) * self.p_sigma + math.sqrt(
-            rate.c_sigma * (2 - rate.c_sigma) * rate.mu_eff
-        ) * step
+        weight = math.sqrt(rate.c_sigma * (2 - rate.c_sigma) * rate.mu_eff)
+        self.p_sigma = (1 - rate.c_sigma) * self.p_sigma + weight * step
         speed = math.sqrt(self.p_sigma @ self.p_sigma / (dimension - 0.5 + 1 / (8 * dimension)))
         self.p_c = (1 - rate.c_c) * self.p_c
         # h_σ: while σ is still catching up with a slope, the path would stretch R for nothing.

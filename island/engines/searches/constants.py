@@ -101,7 +101,7 @@ SURROGATE_GENERATIONS = 2.5
 SURROGATE_POPULATION = 5
 """Times D, the least in such a generation. Tuned."""
 MOST_CHECKED = 40
-MOST_FITTED = 600
+MOST_SURROGATE_POINTS = 600
 """Of one generation's points. Both bound the time that it takes."""
 STRAY_FAILURES = 0.15
 """The share of a generation that may fail before the quadratic is put aside."""

@@ -10,8 +10,9 @@ from typing import Self
 
 import numpy as np
 
-from island.engines.discrete.lattice import Mask, convex, lowest_points
+from island.engines.discrete.lattice import convex, lowest_points
 from island.engines.discrete.levels import Levels
+from island.engines.population import Mask
 from island.engines.searches.base import PENALTY, Context, Search, Shape
 from island.engines.searches.saving import keys
 from protocol.model import Array

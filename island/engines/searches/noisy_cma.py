@@ -49,23 +49,22 @@ class NoisyCma(Cma):
     saved = Cma.saved | keys(
         "categories", "allowance", "blur", "noise", "floor", "floor_noise", "average", "blurred_for"
     )
+    parts = Cma.parts | {"categories": Categories}
 
     categories: Categories | None = None
     allowance: float = math.inf
     """The evaluations after which it makes way for a restart, if noise is all that it still sees."""
     blur: float = 0.0
+    """How far a repeat moves a point in the ranks: 0 without noise, and 1 if there is nothing else."""
     noise: float = 0.0
     """The mean difference between two values of one point."""
     floor: float = math.inf
+    """The lowest typical value so far, with the `noise` of that time in `floor_noise`."""
     floor_noise: float = 0.0
     average: Array | None = None
+    """Of the means since it was last clear."""
     blurred_for: int = 0
     """Evaluations."""
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if isinstance(self.categories, dict):
-            self.categories = Categories.from_state(self.categories)
 
     @property
     def is_clear(self) -> bool:

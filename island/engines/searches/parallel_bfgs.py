@@ -47,7 +47,7 @@ class ParallelBfgs(Bfgs):
 
     def ask(self, context: Context) -> Array:
         if self.held is not None:
-            return self.held[self.held[:, -1] == math.inf, :-1]
+            return super().ask(context)
         count = len(self.axes)
         least = 2 * count if self.careful else count
         width = context.whole_rounds(least + 1)

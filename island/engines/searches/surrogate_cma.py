@@ -45,11 +45,11 @@ class SurrogateCma(Cma):
         rows = np.vstack([np.column_stack([points, values]), *self._offered_near()])
         super().tell(points, values, context)
         self.hint = self.forecast = None
-        if self.done or not self._refit(rows[: tuned.MOST_FITTED]):
+        if self.done or not self._refit(rows[: tuned.MOST_SURROGATE_POINTS]):
             return
         low, high = tuned.SURROGATE_AGREEMENT
         trust = min(max((self.agreement - low) / (high - low), 0.0), 1.0)
-        size = min(max(tuned.SURROGATE_POPULATION * len(self.best), 2 * len(points)), tuned.MOST_FITTED)
+        size = min(max(tuned.SURROGATE_POPULATION * len(self.best), 2 * len(points)), tuned.MOST_SURROGATE_POINTS)
         for _ in range(int(tuned.SURROGATE_GENERATIONS * trust + context.rng.random())):
             normal = context.rng.standard_normal((size, len(self.best)))
             samples, excess = self.distribution.colour(normal)

@@ -8,7 +8,7 @@ import numpy as np
 from island.engines.auto import constants as tuned
 from island.engines.auto.move import Move, Role
 from island.engines.searches.axis_scales import AxisScales
-from island.engines.searches.base import Context, Search
+from island.engines.searches.base import Context, Search, real_axes
 from island.engines.searches.bfgs import Bfgs
 from island.engines.searches.parallel_bfgs import ParallelBfgs, hessian_size
 from island.engines.searches.surrogate_cma import SurrogateCma
@@ -21,8 +21,8 @@ class DescentMove(Move):
     searches = (Bfgs, ParallelBfgs)
 
     def can_run(self) -> bool:
-        engine, steps = self.engine, self.engine.setting.steps
-        continuous = self.dimension if steps is None else int((steps == 0).sum())
+        engine = self.engine
+        continuous = len(real_axes(self.dimension, engine.setting.steps))
         # The start, a gradient and one step along it.
         return engine.options.descent and engine.can_probe and 0 < continuous < engine.remaining - 2
 

@@ -33,6 +33,7 @@ class Projected(Move):
     saved = keys("is_thin")
 
     is_thin = False
+    """Whether a search has met a cheap constraint that samples hardly ever meet, such as an equality."""
 
     @classmethod
     def applies(cls, setting: Setting) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from island.engines.auto.move import Move, Role
 from island.engines.auto.schedule import roles
 from island.engines.base import Setting, State
-from island.engines.searches.base import PENALTY, Context, Search
+from island.engines.searches.base import PENALTY, Context, Search, real_axes
 from island.engines.searches.constrained.spacing import SPACING
 from island.engines.searches.constrained.sqp import Sqp
 from island.engines.searches.saving import Saved, keys
@@ -43,8 +43,7 @@ _UNCONSTRAINED_DESCENTS = ("first_descent", "descent", "refine", "fit", "refit")
 
 
 def can_project(setting: Setting) -> bool:
-    reals = setting.dimension if setting.steps is None else int((setting.steps == 0).sum())
-    return 0 < reals <= MOST_CONSTRAINED
+    return 0 < len(real_axes(setting.dimension, setting.steps)) <= MOST_CONSTRAINED
 
 
 @dataclass(kw_only=True)

@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
+from island.engines.population import Mask
 from island.engines.searches.constrained.linearisation import rises
-from island.engines.searches.constrained.quadratic_program import Mask
 from island.engines.searches.constrained.site import Site
 from island.engines.searches.constrained.spacing import CHECK_SHARE
 from island.engines.searches.saving import Saved, keys

@@ -6,10 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from island.engines.searches.constrained.linearisation import shifted
-from island.engines.searches.constrained.parts import WithParts
 from island.engines.searches.constrained.quadratic_model import QuadraticModel
 from island.engines.searches.constrained.site import Site
-from island.engines.searches.saving import keys
+from island.engines.searches.saving import Saved, keys
 from protocol.model import Array
 
 _RATIOS = (1.0, 0.4, 2.5, 0.15, 6.0, 0.05, 0.65, 0.015)
@@ -23,7 +22,7 @@ _LENGTHENING = 4.0
 
 
 @dataclass(kw_only=True)
-class LineSearch(WithParts):
+class LineSearch(Saved):
     """Lengths up to 1 are shares of the step. A greater one is the step of a quadratic that is so much flatter."""
 
     saved = keys("step", "promise", "is_restoring", "lengths", "bend", "rounds", "length", "gain", "site")

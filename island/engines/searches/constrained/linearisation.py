@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
+from island.engines.population import Mask
 from island.engines.searches.constrained.quadratic_program import (
-    Mask,
     hull_weights,
     nearest_point,
     null_space,

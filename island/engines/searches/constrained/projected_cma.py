@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from island.engines.searches.base import PENALTY, Context
+from island.engines.searches.base import PENALTY, Context, real_axes
 from island.engines.searches.cma import Cma
 from island.engines.searches.constrained.projection import Projection, Projections
 from island.engines.searches.saving import keys
@@ -24,6 +24,7 @@ class ProjectedCma(Cma):
 
     kind = "projected_cma"
     saved = Cma.saved | keys("projections", "samples", "jacobian", "barren", "is_thin")
+    parts = Cma.parts | {"projections": Projections}
 
     projections: Projections | None = None
     samples: int = 0
@@ -32,11 +33,6 @@ class ProjectedCma(Cma):
     """Of the constraints somewhere in the last generation. Those that are linear are never probed again."""
     barren: int = 0
     is_thin: bool = False
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if isinstance(self.projections, dict):
-            self.projections = Projections.from_state(self.projections)
 
     @property
     def constraints_only(self) -> bool:
@@ -50,7 +46,7 @@ class ProjectedCma(Cma):
         if self.projections is None:
             drawn = super().ask(context)
             samples, self.samples = np.vstack([drawn, self.passengers()]), len(drawn)
-            axes = np.arange(len(self.best)) if context.steps is None else np.flatnonzero(context.steps == 0)
+            axes = real_axes(len(self.best), context.steps)
             each = [Projection(point=sample, jacobian=self.jacobian) for sample in samples[:, axes]]
             self.projections = Projections(origins=samples, axes=axes, each=each)
         return self.projections.ends()[: self.samples] if self.projections.done else self.projections.ask()

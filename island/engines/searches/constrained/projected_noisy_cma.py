@@ -18,6 +18,7 @@ class ProjectedNoisyCma(ProjectedCma, NoisyCma):
 
     kind = "projected_noisy_cma"
     saved = ProjectedCma.saved | NoisyCma.saved | keys("feasible_favourites")
+    parts = ProjectedCma.parts | NoisyCma.parts
 
     feasible_favourites: Array | None = None
 

@@ -4,10 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from island.engines.base import State
-from island.engines.population import Indices
+from island.engines.population import Indices, Mask
 from island.engines.searches.constrained.linearisation import Linearisation, axis_probes, is_known, rises
-from island.engines.searches.constrained.quadratic_program import Mask
 from island.engines.searches.constrained.spacing import MARGIN, SPACING
 from island.engines.searches.saving import Saved, keys
 from protocol.evaluations import Evaluations
@@ -135,17 +133,12 @@ class Projections(Saved):
     """Several side by side, so that they share their generations."""
 
     saved = keys("origins", "axes", "each")
+    parts = {"each": Projection}  # noqa: RUF012
 
     origins: Array
     """A whole point for each. Its coordinates outside `axes` stay."""
     axes: Indices
     each: list[Projection]
-
-    def __post_init__(self) -> None:
-        self.each = [Projection.from_state(one) if isinstance(one, dict) else one for one in self.each]
-
-    def state(self) -> State:
-        return {"origins": self.origins.copy(), "axes": self.axes, "each": [one.state() for one in self.each]}
 
     @property
     def done(self) -> bool:

@@ -5,12 +5,11 @@ from typing import Self
 
 import numpy as np
 
+from island.engines.population import Mask
 from island.engines.searches.constrained.feasible_probes import Slopes
 from island.engines.searches.constrained.linearisation import Linearisation, rises, shifted
-from island.engines.searches.constrained.parts import WithParts
-from island.engines.searches.constrained.quadratic_program import Mask
 from island.engines.searches.constrained.site import Site
-from island.engines.searches.saving import keys
+from island.engines.searches.saving import Saved, keys
 from protocol.model import Array
 
 _PENALTY_FACTOR = 1.5
@@ -29,24 +28,12 @@ _STRIKES = 3
 
 
 @dataclass(kw_only=True)
-class QuadraticModel(WithParts):
+class QuadraticModel(Saved):
     """A quadratic for the Lagrangian, a plane for each constraint, and a merit that weighs value against excess."""
 
     saved = keys(
-        *(
-            "here",
-            "slopes",
-            "cheap",
-            "cheap_margin",
-            "margin",
-            "reach",
-            "hessian",
-            "is_fresh",
-            "multipliers",
-            "penalties",
-            "strikes",
-        ),
-        "is_shy",
+        *("here", "slopes", "cheap", "cheap_margin", "margin", "reach", "hessian", "is_fresh", "multipliers"),
+        *("penalties", "strikes", "is_shy"),
     )
     parts = {"here": Site, "slopes": Slopes}  # noqa: RUF012
 

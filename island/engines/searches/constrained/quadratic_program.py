@@ -5,11 +5,9 @@ which non-negative least squares finds (Lawson and Hanson's least distance progr
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
+from island.engines.population import Mask
 from protocol.model import Array
-
-Mask = NDArray[np.bool_]
 
 _DEPENDENT = 1e-6
 """Rows that come from finite differences are not known better than this."""

@@ -4,19 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from island.engines.population import Mask
 from island.engines.searches.constrained.feasible_probes import FeasibleProbes, Slopes
 from island.engines.searches.constrained.linearisation import Linearisation, axis_probes, rises
-from island.engines.searches.constrained.parts import WithParts
 from island.engines.searches.constrained.projection import NEAR_STEPS, Projection
-from island.engines.searches.constrained.quadratic_program import Mask
 from island.engines.searches.constrained.site import Site
 from island.engines.searches.constrained.spacing import CHECK_SHARE, Spacing
-from island.engines.searches.saving import keys
+from island.engines.searches.saving import Saved, keys
 from protocol.model import Array
 
 
 @dataclass(kw_only=True)
-class SlopeSurvey(WithParts):
+class SlopeSurvey(Saved):
     """First the cheap constraints are probed along the axes, and then the objective within their planes."""
 
     saved = keys("spacing", "cheap_spacing", "cheap_jacobian", "differences", "is_thin")

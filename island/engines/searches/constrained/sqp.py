@@ -12,14 +12,12 @@ from typing import Literal, Self
 
 import numpy as np
 
-from island.engines.population import Indices
-from island.engines.searches.base import Context, Search, Shape, rounding
+from island.engines.population import Indices, Mask
+from island.engines.searches.base import Context, Search, Shape, real_axes, rounding
 from island.engines.searches.constrained.feasible_probes import Slopes
 from island.engines.searches.constrained.line_search import LineSearch
-from island.engines.searches.constrained.parts import WithParts
 from island.engines.searches.constrained.projection import FAR_STEPS, Projection, Projections, cheap_excess
 from island.engines.searches.constrained.quadratic_model import QuadraticModel, is_on_bound
-from island.engines.searches.constrained.quadratic_program import Mask
 from island.engines.searches.constrained.site import Site
 from island.engines.searches.constrained.slope_survey import SlopeSurvey
 from island.engines.searches.constrained.spacing import SPACING, Spacing
@@ -52,7 +50,7 @@ _ROUGH_PROJECTION = 1e-3
 
 
 @dataclass(kw_only=True)
-class Sqp(WithParts, Search):
+class Sqp(Search):
     """Descends along the active constraints to a local minimum. Integers stay where they are."""
 
     kind = "sqp"
@@ -112,7 +110,7 @@ class Sqp(WithParts, Search):
     ) -> Self:
         """From this point, or the best of these, whose integers are those of the first. `reach` is the first step."""
         points = np.atleast_2d(points)
-        axes = np.arange(points.shape[1]) if steps is None else np.flatnonzero(steps == 0)
+        axes = real_axes(points.shape[1], steps)
         search = cls(
             best=points[0],
             axes=axes,

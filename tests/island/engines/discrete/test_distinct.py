@@ -5,8 +5,12 @@ import itertools
 import numpy as np
 import pytest
 
+from island.engines import create_engine
+from island.engines.base import Setting
+from island.engines.discrete.distinct import Distinct
 from island.engines.discrete.levels import Levels
 from island.engines.discrete.memory import Memory, keys_of
+from island.generations import Generations
 from mceda import Optimizer, minimize
 from protocol.evaluations import Evaluations
 from protocol.parameter import Parameter
@@ -77,6 +81,36 @@ def test_an_optimizer_hands_out_each_point_once_and_waits_for_the_last(tmp_path)
     optimizer.tell(rest, [look_up(x) for x in rest])
     assert len(np.unique(np.vstack([first, rest]), axis=0)) == 120
     assert (optimizer.done, optimizer.result.reason, optimizer.result.fun) == (True, "exhausted", TABLE.min())
+
+
+@pytest.mark.parametrize("loss", ["spare", "straggler", "island"])
+def test_a_point_whose_result_never_comes_is_handed_out_again(loss):
+    def started():
+        setting = Setting(3, 1000, steps=SPACE.steps, space=SPACE)
+        return Generations(Distinct(create_engine("auto", setting, {}, np.random.default_rng(1))), SPACE, 0)
+
+    def evaluate(batch):
+        seen.extend(map(tuple, batch.points))
+        generations.finish(batch, Evaluations.of_values(batch.points, batch.points.sum(axis=1)), len(batch.points))
+
+    def evaluate_the_rest():
+        while not generations.engine.exhausted:
+            if not generations.is_open:
+                generations.open_generation(1000)
+            elif batch := generations.take(99) if generations.queued else generations.take_spare():
+                evaluate(batch)
+
+    generations, seen = started(), []
+    generations.open_generation(1000)
+    lost = generations.take_spare() if loss == "spare" else generations.take(1)
+    evaluate_the_rest()
+    if loss == "island":
+        snapshot, generations = generations.snapshot(), started()
+        generations.restore(snapshot)
+    else:
+        generations.finish(lost, Evaluations.of_values(lost.points[:0], np.empty(0)), 0)
+    evaluate_the_rest()
+    assert len(set(seen)) == len(seen) == SPACE.size
 
 
 def test_a_mixed_space_has_no_repeats_and_no_end():

@@ -91,6 +91,13 @@ def test_the_point_meets_cheap_constraints_and_limits_on_outputs():
     assert abs(miss(result)) < 3.5
 
 
+@pytest.mark.parametrize("seed", [1, 6])
+def test_points_that_break_a_cheap_constraint_do_not_end_the_run_before_its_last_trial(seed):
+    limit, settings = {"type": "ineq", "fun": lambda x: x[0] - 1}, {"integrality": True, "engine": "de", "seed": seed}
+    result = mceda.minimize(noisy_bowl(seed), [(-9, 9)] * 3, constraints=limit, noisy=True, budget=200, **settings)
+    assert (result.reason, result.nfev, result.repeats >= 15) == ("budget", 200, True)
+
+
 def test_the_best_of_noisy_texts_is_found():
     rng, means = np.random.default_rng(6), [1.0, 2.0, 0.6, 3.0, 0.0, 2.5, 0.7]
     bounds = {"arm": {"choices": list("abcdefg")}}
