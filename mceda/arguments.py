@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from island.evaluation.constraints import Implied
-from island.evaluation.loading import Function
+from island.evaluation.constraints import Constraints, Implied
+from island.evaluation.loading import Function, Given, Limit
 from mceda.jobs.planning import IslandCount, IslandSettings, as_vector, check_dimension
 from protocol.errors import InputError, Table, parse
 from protocol.job import Constraint
 from protocol.model import Array
 from protocol.parameter import Parameter
+from protocol.wire.messages import Best
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,10 @@ def _parameter(entry: Any, flags: dict[str, bool], where: str) -> Parameter:
         try:
             low, high = entry
         except (TypeError, ValueError):
-            raise InputError(f"{where}: should be a (low, high) pair, not {entry!r:.60}") from None
+            raise InputError(
+                f"{where}: should be a (low, high) pair, not {entry!r:.60}; "
+                "all the lows and all the highs go into scipy.optimize.Bounds(lows, highs)"
+            ) from None
         if any(side is None or (isinstance(side, float) and not np.isfinite(side)) for side in (low, high)):
             raise InputError(f"{where}: both bounds must be finite, not ({low}, {high})")
         entry = {"low": low, "high": high}
@@ -108,6 +112,24 @@ def constraints_from(constraints: Any, dimension: int) -> tuple[list[tuple[Funct
         else:
             cheap.append(_constraint(each, dimension, f"constraints[{index}]"))
     return cheap, on_outputs
+
+
+def as_limits(cheap: list[tuple[Function, Any, Any]]) -> list[Limit]:
+    return [Limit(Given(function), low, high) for function, low, high in cheap]
+
+
+def check_still_met(cheap: list[tuple[Function, Any, Any]], best: Best | None, saved: str) -> None:
+    """Functions are not saved, and under stricter ones the old best point would be reported as feasible."""
+    if not cheap or best is None or best.violation:
+        return
+    try:
+        violation, _ = Constraints(as_limits(cheap)).of_point(np.array(best.x))
+    except Exception:  # It may work only on a cluster's workers. If it fails there too, the run says so.
+        return
+    if violation:
+        raise InputError(
+            f"constraints: the best point of {saved} breaks them, so they have changed; change them back, or start anew"
+        )
 
 
 def _constraint(given: Any, dimension: int, where: str) -> tuple[Function, Any, Any]:

@@ -1,5 +1,6 @@
 """`Optimizer`: ask and tell."""
 
+import itertools
 import operator
 import os
 from collections.abc import Mapping
@@ -11,17 +12,18 @@ from scipy.optimize import OptimizeResult
 
 from coordinator.results.summary import model_in_units
 from coordinator.storage.schema import job_from
-from island.evaluation.loading import Function, Given, Limit
-from mceda.arguments import constraints_from, island_settings, parameters_from, seed_from
+from island.evaluation.floats import as_floats
+from mceda.arguments import as_limits, check_still_met, constraints_from, island_settings, parameters_from, seed_from
 from mceda.ask_tell import NEAR, AskTell
 from mceda.jobs.planning import RunSettings, settle
 from mceda.results import Result, as_result
 from mceda.scipy_habits import check_options, with_advice
-from mceda.whole_files import write_whole
 from protocol.errors import InputError, parse
 from protocol.model import Array
 from protocol.objective import Objective
 from protocol.parameter import dimension_of
+from protocol.space import Space
+from protocol.whole_files import write_whole
 from protocol.wire.packing import pack, unpack
 
 _KIND, _FORMAT = "mceda.Optimizer", 1
@@ -84,7 +86,7 @@ class Optimizer:
             constraints=on_outputs,
             handed_constraints=len(cheap),
         )
-        self._search = AskTell(job, _limits(cheap))
+        self._search = AskTell(job, as_limits(cheap))
 
     @property
     def done(self) -> bool:
@@ -119,11 +121,7 @@ class Optimizer:
             raise InputError(
                 f"tell: {len(each)} values need points of shape ({len(each)}, {job.dimension}), not {rows.shape}"
             )
-        slack = NEAR * np.maximum(np.abs(space.low), np.abs(space.high))
-        inside = ((rows >= space.low - slack) & (rows <= space.high + slack)).all(axis=1)
-        if not inside.all():
-            raise InputError(f"tell: points[{inside.argmin()}] is outside the bounds")
-        for row, value in zip(np.clip(rows, space.low, space.high), each, strict=True):
+        for row, value in zip(_admitted(rows, space), each, strict=True):
             self._search.tell(row, value)
 
     @property
@@ -162,7 +160,7 @@ class Optimizer:
                     f"and {len(cheap)} are given"
                 )
             loaded = cls.__new__(cls)
-            loaded._search = AskTell(job, _limits(cheap))
+            loaded._search = AskTell(job, as_limits(cheap))
             loaded._search.restore(state)
         except OSError as error:
             raise InputError(f"cannot read {path}: {error.strerror}") from None
@@ -170,11 +168,26 @@ class Optimizer:
             raise
         except (ValueError, TypeError, LookupError):
             raise InputError(f"{path} is not a file that Optimizer.save wrote, or it is damaged") from None
+        check_still_met(cheap, loaded._search.core.progress.best(), f"the search in {path}")
         return loaded
 
 
-def _limits(cheap: list[tuple[Function, Any, Any]]) -> list[Limit]:
-    return [Limit(Given(function), low, high) for function, low, high in cheap]
+def _admitted(rows: Array, space: Space) -> Array:
+    """The points that are meant. Rounding on the way may have moved them off a bound, a step or a choice."""
+    slack = NEAR * np.maximum(np.abs(space.low), np.abs(space.high))
+    inside = ((rows >= space.low - slack) & (rows <= space.high + slack)).all(axis=1)
+    if not inside.all():
+        raise InputError(f"tell: points[{inside.argmin()}] is outside the bounds")
+    rows = np.clip(rows, space.low, space.high)
+    for row, index in itertools.product(range(len(rows)), np.flatnonzero(space.discrete).tolist()):
+        try:
+            rows[row, index] = space.admitted(index, rows[row, index])
+        except ValueError as error:
+            nearest = space.decode(space.encode(rows[[row]]))[0, index]
+            if abs(nearest - rows[row, index]) > slack[index]:
+                raise InputError(f"tell: points[{row}], {space.names[index]}: {error}") from None
+            rows[row, index] = nearest
+    return rows
 
 
 def _each_value(values: Any, are_residuals: bool, *, is_one: bool) -> list[Any]:
@@ -183,7 +196,13 @@ def _each_value(values: Any, are_residuals: bool, *, is_one: bool) -> list[Any]:
         return [values]
     if are_residuals:
         each = [values] if is_one else list(values)
-        return [value if isinstance(value, Mapping) else np.asarray(value, dtype=float) for value in each]
-    if isinstance(values, list | tuple) and any(isinstance(value, Mapping) for value in values):
-        return [value if isinstance(value, Mapping) else np.asarray(value, dtype=float) for value in values]
-    return list(np.asarray(values, dtype=float).ravel().tolist())
+    elif isinstance(values, list | tuple) and any(isinstance(value, Mapping) for value in values):
+        each = list(values)
+    else:
+        return list(_numbers(values).ravel().tolist())
+    return [value if isinstance(value, Mapping) else _numbers(value) for value in each]
+
+
+def _numbers(given: Any) -> Array:
+    """With NaN for None, and for what is masked."""
+    return as_floats(given) if np.ma.isMaskedArray(given) else np.asarray(given, dtype=float)

@@ -35,8 +35,15 @@ def _for_scipy(minimize: Callable[..., R], *args: Any, **options: Any) -> R:
         raise InputError(f"options: {error}") from None
     if (callback := options["callback"]) is not None:
         # SciPy's rule: the result goes to a parameter of this name, and otherwise just the point.
-        if set(inspect.signature(callback).parameters) == {"intermediate_result"}:
+        if _argument_names(callback) == {"intermediate_result"}:
             options["callback"] = lambda result: callback(intermediate_result=result)
         else:
             options["callback"] = lambda result: callback(result.x)
     return minimize(fun, x0=x0, **options)
+
+
+def _argument_names(function: Callable[..., Any]) -> set[str]:
+    try:
+        return set(inspect.signature(function).parameters)
+    except (TypeError, ValueError):  # Some built-in functions have no signature.
+        return set()

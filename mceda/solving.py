@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import os
 import sys
 from collections.abc import Iterator
 from dataclasses import replace
@@ -16,9 +17,9 @@ from coordinator.storage.store import Store, holds_run
 from island.evaluation.loading import Function
 from island.objective import needs_workers
 from island.problems.base import Problem
-from mceda.arguments import bound, constraints_from, island_settings, parameters_from, seed_from
+from mceda.arguments import bound, check_still_met, constraints_from, island_settings, parameters_from, seed_from
 from mceda.commands.page import open_page
-from mceda.jobs.planning import RunSettings, parameters_of, settle
+from mceda.jobs.planning import RunSettings, settle
 from mceda.launch.dask_fleet import DaskFleet, address_for, threads_of
 from mceda.launch.folder import RESULT_FILE, open_run, write_json
 from mceda.launch.handover import Constraint, handed_over
@@ -48,6 +49,8 @@ _RUN_SETTINGS = ("budget", "target", "time_limit", "record", "noisy", "stall", "
 
 def solve(fun: Any, call: Call, *, is_fit: bool) -> Result:
     watcher = None if call.callback is None else CallbackWatcher(bound(call.callback, (), "callback"))
+    if not isinstance(call.out, str | os.PathLike | None):
+        raise InputError(f"out: should be the path of a folder, not {call.out!r:.60}")
     if call.resume and call.out is None:
         raise InputError("resume: needs out, the folder of the run")
     folder, progress = None if call.out is None else Path(call.out).absolute(), LiveProgress(call.progress)
@@ -84,17 +87,16 @@ def _planned(
         objective["absolute_sigma"] = call.absolute_sigma
     objective["maximize"] = (not is_fit and call.maximize) or (problem is not None and problem.maximize)
     function = bound(fun if problem is None else problem.objective(is_fit), call.args, "residuals" if is_fit else "fun")
-    if problem is not None and call.bounds is None:
-        parameters = parameters_of(problem)
-    else:
-        parameters = parameters_from(call.bounds, call.integrality, call.log, call.x0)
+    bounds = call.bounds
+    if problem is not None and bounds is None:
+        bounds = problem.bounds if problem.names is None else dict(zip(problem.names, problem.bounds, strict=True))
+    parameters = parameters_from(bounds, call.integrality, call.log, call.x0)
     cheap, on_outputs = constraints_from(call.constraints, dimension_of(parameters))
     run = {name: getattr(call, name) for name in _RUN_SETTINGS} | {"seed": seed_from(call.seed, call.rng)}
-    known = None
-    if call.warm_start is not None and call.resume and folder is not None and holds_run(folder):
-        # A run that has begun holds its warm start, whose source may be gone.
+    earlier = None
+    if call.resume and folder is not None and holds_run(folder):
         with Store(folder) as store:
-            known, run["warm_start"] = store.load().job.warm_start, None
+            earlier = store.load()
     check_options(call.options)
     has_an_island_a_thread = call.client is not None and _fills_cluster(call) and call.engine != "auto"
     job = settle(
@@ -114,9 +116,11 @@ def _planned(
         x0=call.x0,
         constraints=on_outputs,
         handed_constraints=len(cheap),
-        warm_start=known,
+        earlier=None if earlier is None else earlier.job,
         zero_optimum=problem is not None and problem.zero_optimum and not objective["maximize"],
     )
+    if earlier is not None and earlier.job.parameters == job.parameters:
+        check_still_met(cheap, earlier.run.best, f"the run in {folder}")
     return job, function, cheap
 
 

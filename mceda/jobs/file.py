@@ -1,6 +1,5 @@
 """Reading a job file; docs/job-file.md lists its keys."""
 
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -65,12 +64,14 @@ class _JobFile(RunSettings):
     islands: IslandSettings = IslandSettings()
 
 
-def load_job(path: Path, overrides: Mapping[str, Any] | None = None) -> Job:
-    """`overrides` has the flags engine, budget and workers, which go before the file's keys unless they are None."""
-    table = read_toml(path)
-    flags = {name: value for name, value in (overrides or {}).items() if value is not None}
+def load_job(path: Path) -> Job:
+    return job_from_file(read_toml(path), path, {})
+
+
+def job_from_file(table: dict[str, Any], path: Path, flags: dict[str, Any], earlier: Job | None = None) -> Job:
+    """`table` is what the file holds. The flags engine, budget and workers override its keys."""
     try:
-        return job_from_table(_overridden(table, flags), path.absolute().parent, path.absolute())
+        return job_from_table(_overridden(table, flags), path.absolute().parent, path.absolute(), earlier)
     except InputError as error:
         key, _, cause = str(error).partition(": ")
         flag = key.removeprefix("islands.")
@@ -96,8 +97,8 @@ def _without(table: dict[str, Any], *keys: str) -> dict[str, Any]:
     return {key: value for key, value in table.items() if key not in keys}
 
 
-def job_from_table(table: dict[str, Any], folder: Path, source: Path | None = None) -> Job:
-    """Relative paths in the table start from `folder`."""
+def job_from_table(table: dict[str, Any], folder: Path, source: Path | None = None, earlier: Job | None = None) -> Job:
+    """Relative paths in the table start from `folder`. `earlier` is the job of a run that is resumed."""
     written = parse(_JobFile, table)
     folder = folder.absolute()
     check_name(source or folder)
@@ -135,6 +136,7 @@ def job_from_table(table: dict[str, Any], folder: Path, source: Path | None = No
         processes=True,
         x0=written.x0,
         constraints=written.constraints,
+        earlier=earlier,
         zero_optimum=zero_optimum,
         source=source,
         folder=folder,

@@ -1,5 +1,6 @@
 """From what a user asked for to a job with every default settled."""
 
+import math
 import os
 import secrets
 from collections.abc import Mapping
@@ -14,13 +15,15 @@ from island.engines import create_engine, engine_type
 from island.engines.base import Setting
 from island.problems.base import Problem
 from protocol.errors import InputError, Table, parse
-from protocol.job import Constraint, EngineChoice, Job, KnownPoints, Topology
+from protocol.job import Constraint, EngineChoice, Job, Topology
 from protocol.objective import Objective
 from protocol.parameter import Parameter, dimension_of
 from protocol.quantities import MAX_DIMENSION, MAX_EVALUATORS, UNLIMITED, Count, Number, Seconds
 from protocol.space import Space
 
 EVALUATIONS_A_DIMENSION = 10_000
+STALL_A_DIMENSION = 200
+"""Of a fit that has neither a budget nor a time limit."""
 
 IslandCount = Annotated[Count, Field(le=MAX_ISLANDS)]
 
@@ -70,14 +73,14 @@ def settle(
     x0: Any = None,
     constraints: list[Constraint] | None = None,
     handed_constraints: int = 0,
-    warm_start: KnownPoints | None = None,
+    earlier: Job | None = None,
     zero_optimum: bool = False,
     source: Path | None = None,
     folder: Path | None = None,
     files: dict[str, str] | None = None,
     where: str = "",
 ) -> Job:
-    """`where` is what stands before the name of an island setting in an error."""
+    """`earlier` is the job of a run that is resumed. `where` stands before an island setting's name in an error."""
     check_dimension(dimension_of(parameters))
     space = Space(parameters)
     budget = run.budget or (UNLIMITED if run.time_limit else EVALUATIONS_A_DIMENSION * space.dimension)
@@ -85,14 +88,24 @@ def settle(
         budget = 1
     stops_by_itself = objective.residuals and objective.builtin is None and not (run.budget or run.time_limit)
     names = _engine_names(islands.engine, where)
-    # Islands would each pay for the same points of a finite space, and each average less of the noise away.
-    is_undivided = names == ["auto"] and (run.noisy or space.size is not None) and islands.count is None
-    if is_undivided and (islands.workers or 1) <= MAX_EVALUATORS:
-        islands = islands.model_copy(update={"count": 1})
-    count, evaluators = _split(islands, names, space.dimension, budget, processes, run.target is not None, where)
+    if islands.workers is not None and islands.evaluators is not None:
+        raise InputError(f"{where}workers: give workers or evaluators, not both")
+    # In one process the islands take turns at the same evaluators, so there is nothing to share out.
+    shared = islands.workers if processes else None
+    if islands.count is not None:
+        count = islands.count
+    elif earlier is not None:
+        count = max(islands_to_resume(earlier, shared), len(names))
+    else:
+        count = _default_count(names, run, space, budget, islands.workers or islands.evaluators or 1, shared)
+    evaluators = islands.evaluators or 1
+    if islands.workers is not None:
+        evaluators = evaluators_on_each(count if processes else 1, islands.workers, f"{where}workers")
     setting = Setting(space.dimension, max(1, budget // count), 0, count, evaluators, space.steps, zero_optimum)
     starts = _checked_starts(x0, space, budget)
-    if run.warm_start is not None:
+    # A run that has begun holds its warm start, whose source may be gone.
+    warm_start = None if earlier is None else earlier.warm_start
+    if earlier is None and run.warm_start is not None:
         from mceda.jobs.warm_start import known_points  # With the table reader, which most runs do without.
 
         warm_start = known_points((folder or Path()) / run.warm_start, space, objective.maximize)
@@ -114,7 +127,7 @@ def settle(
         time_limit=run.time_limit,
         record=run.record,
         noisy=run.noisy,
-        stall=run.stall or (default_stall(space.dimension) if stops_by_itself else None),
+        stall=run.stall or (STALL_A_DIMENSION * space.dimension if stops_by_itself else None),
         islands=count,
         engines=_engine_choices(names, islands, setting, where),
         topology=islands.topology,
@@ -123,9 +136,18 @@ def settle(
     )
 
 
-def default_stall(dimension: int) -> int:
-    """Of a fit that has neither a budget nor a time limit."""
-    return 200 * dimension
+def islands_to_resume(earlier: Job, workers: int | None) -> int:
+    """Each has a saved search to go on with, so their number follows the budget no more."""
+    return earlier.islands if workers is None else max(min(earlier.islands, workers), _fewest_islands(workers))
+
+
+def evaluators_on_each(islands: int, workers: int, key: str) -> int:
+    if not 1 <= workers // islands <= MAX_EVALUATORS:
+        raise InputError(
+            f"{key}: {workers} for {islands} island{'s' * (islands > 1)}; "
+            f"an island has from 1 to {MAX_EVALUATORS} evaluators"
+        )
+    return workers // islands
 
 
 def check_dimension(dimension: int) -> None:
@@ -157,39 +179,26 @@ def _engine_names(engine: Any, where: str) -> list[str]:
     return list(names)
 
 
-def _split(
-    islands: IslandSettings,
-    names: list[str],
-    dimension: int,
-    budget: int,
-    processes: bool,
-    has_target: bool,
-    where: str,
-) -> tuple[int, int]:
-    """How many islands, and how many evaluators each has."""
-    workers, count = islands.workers, islands.count
-    if workers is not None and islands.evaluators is not None:
-        raise InputError(f"{where}workers: give workers or evaluators, not both")
-    if count is None:
-        kind = engine_type(names[0])
-        suggest = kind.islands_for_target if has_target else kind.default_islands
-        suggested = suggest(dimension, budget, workers or islands.evaluators or 1)
-        if len(names) > 1:
-            count = len(names)
-        elif workers is not None and processes:
-            count = max(divisor for divisor in range(1, suggested + 1) if workers % divisor == 0)
-            count = min(max(count, -(-workers // MAX_EVALUATORS)), MAX_ISLANDS)
-        else:
-            count = suggested
-    if workers is None:
-        return count, islands.evaluators or 1
-    # In one process the islands take turns at the same evaluators.
-    evaluators = workers // count if processes else workers
-    if not 1 <= evaluators <= MAX_EVALUATORS:
-        raise InputError(
-            f"{where}workers: {workers} for {count} islands; an island has from 1 to {MAX_EVALUATORS} evaluators"
-        )
-    return count, evaluators
+def _default_count(
+    names: list[str], run: RunSettings, space: Space, budget: int, parallel: int, shared: int | None
+) -> int:
+    """`parallel` evaluations run at once. `shared` is their number again if island processes share them out."""
+    if len(names) > 1:
+        return len(names)
+    # Islands would each pay for the same points of a finite space, and each average less of the noise away.
+    if names == ["auto"] and (run.noisy or space.size is not None) and (shared or 1) <= MAX_EVALUATORS:
+        return 1
+    kind = engine_type(names[0])
+    suggest = kind.islands_for_target if run.target is not None else kind.default_islands
+    suggested = suggest(space.dimension, budget, parallel)
+    if shared is None:
+        return suggested
+    evenly = max(count for count in range(1, suggested + 1) if shared % count == 0)
+    return max(evenly, _fewest_islands(shared))
+
+
+def _fewest_islands(workers: int) -> int:
+    return min(math.ceil(workers / MAX_EVALUATORS), MAX_ISLANDS)
 
 
 def _engine_choices(names: list[str], islands: IslandSettings, setting: Setting, where: str) -> list[EngineChoice]:
@@ -219,30 +228,33 @@ def _checked_starts(x0: Any, space: Space, budget: int) -> list[list[float]]:
     x0 = np.asarray(x0) if hasattr(x0, "__array__") else x0
     is_list = isinstance(x0, list | tuple) or (isinstance(x0, np.ndarray) and x0.ndim > 0)
     if not (is_list and len(x0) and all(isinstance(each, Mapping | list | tuple | np.ndarray) for each in x0)):
-        return [_checked_x0(x0, space)]
+        return [_checked_x0(x0, space, "x0")]
     if len(x0) > budget:
         raise InputError(f"x0: has {len(x0):,} points, which is more than the budget of {budget:,}")
-    return [_checked_x0(each, space) for each in x0]
+    return [_checked_x0(each, space, f"x0[{index}]") for index, each in enumerate(x0)]
 
 
-def _checked_x0(x0: Any, space: Space) -> list[float]:
-    if isinstance(x0, Mapping):
-        names = list(space.named(space.low))
-        if set(x0) != set(names):
-            raise InputError(f"x0: should name exactly these parameters: {', '.join(names)}")
+def _checked_x0(x0: Any, space: Space, key: str) -> list[float]:
+    sizes = {name: np.size(low) for name, low in space.named(space.low).items()}
+    if isinstance(x0, Mapping) and set(x0) != set(sizes):
+        raise InputError(f"{key}: should name exactly these parameters: {', '.join(sizes)}")
     try:
-        parts = [x0[name] for name in names] if isinstance(x0, Mapping) else [x0]
-        point = np.concatenate([np.array(part, dtype=object, ndmin=1) for part in parts])
+        parts = [x0[name] for name in sizes] if isinstance(x0, Mapping) else [x0]
+        parts = [np.array(part, dtype=object, ndmin=1) for part in parts]
+        point = np.concatenate(parts)
         if not space.unordered.any():
             point = point.astype(float)
     except (TypeError, ValueError):
-        raise InputError(f"x0: should be numbers, not {x0!r:.60}") from None
+        raise InputError(f"{key}: should be numbers, not {x0!r:.60}") from None
+    for (name, size), part in zip(sizes.items(), parts, strict=True) if isinstance(x0, Mapping) else ():
+        if len(part) != size:
+            raise InputError(f"{key}: {name} has {size} element{'s' * (size > 1)}, not {len(part)}")
     if point.shape != (len(space.names),):
-        raise InputError(f"x0: has shape {point.shape}, but there are {len(space.names)} parameters")
+        raise InputError(f"{key}: has shape {point.shape}, but there are {len(space.names)} parameters")
     admitted = []
     for index, given in enumerate(point):
         try:
             admitted.append(space.admitted(index, given))
         except ValueError as error:
-            raise InputError(f"x0[{index}]: {error}") from None
+            raise InputError(f"{key}[{index}]: {error}") from None
     return admitted

@@ -10,9 +10,9 @@ from typing import Any
 from coordinator.ledger import Ledger
 from coordinator.state import Changes, CoordinatorState
 from coordinator.storage.store import Store, holds_run
-from mceda.whole_files import write_whole
 from protocol.errors import InputError, RunError
 from protocol.job import Job
+from protocol.whole_files import write_whole
 
 RESULT_FILE = "result.json"
 LIVE_FILE = "live.json"

@@ -54,6 +54,14 @@ def test_a_file_of_format_1_carries_on():
     assert optimizer.result.fun < 1e-6
 
 
+def test_load_refuses_a_constraint_that_the_best_point_breaks(tmp_path):
+    optimizer = Optimizer(BOX, constraints=POSITIVE)
+    optimizer.tell([0.5, 0, 0], 1)
+    optimizer.save(tmp_path / "search")
+    with pytest.raises(InputError, match="they have changed"):
+        Optimizer.load(tmp_path / "search", constraints={"type": "ineq", "fun": lambda x: x[0] - 1})
+
+
 def test_load_names_what_is_wrong(tmp_path):
     Optimizer(BOX, constraints=POSITIVE).save(tmp_path / "search")
     with pytest.raises(InputError, match="had 1 that are functions, and 0 are given"):

@@ -4,6 +4,7 @@ import os
 import signal
 import sys
 import time
+from collections import deque
 
 import numpy as np
 import psutil
@@ -12,6 +13,7 @@ import scipy.optimize
 from real_runs import is_gone, wait_for
 
 from island.engines import ENGINES
+from island.problems import builtin
 from mceda import InputError, minimize
 
 BOX = [(-5, 3), (0.5, 4), (-2, 2)]
@@ -57,6 +59,10 @@ def test_the_calls_are_the_budget_in_several_processes(tmp_path, budget, how):
     assert ((points >= LOW) & (points <= HIGH)).all()
     assert result.fun == min(map(bowl, points))
     assert set(psutil.Process().children(recursive=True)) <= before
+
+
+def test_a_problems_own_bounds_take_integrality():
+    assert minimize(builtin("sphere", 2, {}), None, integrality=True, budget=1).x % 1 == pytest.approx(0)
 
 
 def test_a_vectorised_objective_gets_batches_and_the_same_budget():
@@ -151,7 +157,7 @@ def test_a_callback_stops_by_raising_and_its_own_error_loses_nothing(tmp_path):
 
 
 def test_it_is_a_method_of_scipys_minimize():
-    seen = []
+    seen = deque()  # Its append has no signature.
     result = scipy.optimize.minimize(
         lambda x, at: ((x - at) ** 2).sum(),
         [0, 1, 0],
@@ -237,6 +243,10 @@ def test_a_notebooks_function_runs_on_island_processes():
         ({"budget": True}, "^budget"),
         ({"x0": [0, 9, 0]}, r"x0\[1\].*outside"),
         ({"x0": [0, 1]}, "x0: has shape"),
+        ({"x0": [[0, 1, 0], [0, 1, 9]]}, r"x0\[1\]\[2\].*outside"),
+        ({"bounds": {"a": {"low": 0, "high": 1, "size": 2}, "b": (0, 1)}, "x0": {"a": 0, "b": [0, 1]}}, "a has 2"),
+        ({"bounds": ([0, 0, 0], [1, 1, 1])}, r"Bounds\(lows, highs\)"),
+        ({"out": True}, "^out"),
         ({"seed": -1}, "^seed"),
         ({"seed": 1, "rng": 1}, "seed or rng"),
         ({"engine": "shad"}, "did you mean 'shade'"),

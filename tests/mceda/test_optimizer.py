@@ -60,6 +60,22 @@ def test_only_feasible_integers_are_asked_for():
     assert optimizer.result.fun == 3
 
 
+def test_a_told_point_is_one_that_the_parameters_can_take():
+    optimizer = Optimizer({"share": {"choices": [1 / 7, 2 / 7, 1]}, "count": {"low": 0, "high": 9, "integer": True}})
+    for point, cause in (([0.5, 3], "share: 0.5 is not one of the choices"), ([1, 2.5], "count: 2.5 is not an int")):
+        with pytest.raises(InputError, match=cause):
+            optimizer.tell([[1, 1], point], [0, 0])
+    optimizer.tell([0.285714, 2.9999999], 1)
+    assert (optimizer.result.parameters, optimizer.result.nfev) == ({"share": 2 / 7, "count": 3}, 1)
+
+
+@pytest.mark.parametrize("residuals", [False, True])
+def test_a_masked_value_is_a_failure(residuals):
+    optimizer = Optimizer(BOX, residuals=residuals)
+    optimizer.tell([[0, 0, 0], [1, 1, 1]], np.ma.array([[0], [1]], mask=[[True], [False]]))
+    assert (optimizer.result.fun, optimizer.result.nfail) == (1, 1)
+
+
 @pytest.mark.parametrize("dimension", [3, 40])
 def test_it_can_be_pickled_between_ask_and_tell(dimension):
     optimizer = Optimizer([(-5, 3)] * dimension, budget=500, seed=1)

@@ -7,6 +7,7 @@ import pytest
 from real_runs import mceda, result_of
 
 from mceda.jobs.file import load_job
+from mceda.jobs.resuming import job_with_flags
 from mceda.jobs.toml import read_toml
 from protocol.errors import InputError
 
@@ -151,15 +152,15 @@ def test_a_folder_whose_name_is_not_utf8_is_named(tmp_path):
         load_job(folder / "job.toml")
 
 
-def test_flags_go_before_the_keys_of_the_file(tmp_path):
+def test_flags_override_the_keys_of_the_file(tmp_path):
     (path := tmp_path / "job.toml").write_text(
         "budget = 50\n[objective]\nbuiltin = 'sphere'\ndimension = 2\n"
         "[islands]\ncount = 2\nevaluators = 5\nengine = 'ceda'\noptions = { copula = 'student' }"
     )
-    job = load_job(path, {"engine": "de, shade", "budget": 900, "workers": 6})
+    job = job_with_flags(path, {"engine": "de, shade", "budget": 900, "workers": 6})
     assert ([choice.name for choice in job.engines], job.budget, job.evaluators) == (["de", "shade"], 900, 3)
-    job = load_job(path, {"engine": "ceda", "budget": None, "workers": None})
+    job = job_with_flags(path, {"engine": "ceda", "budget": None, "workers": None})
     assert (job.engines[0].options, job.budget, job.evaluators) == ({"copula": "student"}, 50, 5)
     for flag, value in {"engine": "shad", "budget": 0, "workers": 1}.items():
         with pytest.raises(InputError, match=f"^--{flag}: "):
-            load_job(path, {flag: value})
+            job_with_flags(path, {flag: value})

@@ -1,9 +1,12 @@
 """Which job a run goes on under."""
 
 import pytest
+from scipy.optimize import LinearConstraint
 
+import mceda
 from coordinator.state import CoordinatorState, Trouble
-from mceda.jobs.resuming import job_with_flags
+from coordinator.storage.store import Store
+from mceda.jobs.resuming import job_with_flags, saved_job_with_flags
 
 
 @pytest.fixture
@@ -35,6 +38,33 @@ def test_islands_that_the_budget_chose_stay(job):
     first = job("budget = 20_000", 'engine = "ceda"')
     now = job("budget = 5_000", 'engine = "ceda"', after=first, workers=8)
     assert (first.islands, now.islands, now.evaluators) == (4, 4, 2)
+
+
+@pytest.mark.parametrize(("workers", "split"), [(2, (2, 1)), (9, (4, 2)), (2000, (8, 250))])
+def test_workers_are_shared_out_alike_with_and_without_the_file(job, workers, split):
+    first = job("budget = 20_000", 'engine = "ceda"')
+    for now in (job("", 'engine = "ceda"', after=first, workers=workers), saved_job_with_flags(first, None, workers)):
+        assert (now.islands, now.evaluators) == split
+
+
+def test_islands_that_the_budget_chose_stay_from_python_too(tmp_path):
+    for budget in (20_000, 5_000):
+        mceda.minimize(sum, [(0, 1)], budget=budget, engine="ceda", target=1, out=tmp_path, resume=True)
+        with Store(tmp_path) as store:
+            assert store.load().job.islands == 4
+
+
+@pytest.mark.parametrize("before", [(), LinearConstraint([[1]], lb=0.2)])
+def test_a_constraint_that_the_best_point_breaks_is_refused(tmp_path, before):
+    def run(budget, constraints):
+        return mceda.minimize(
+            sum, [(0, 1)], budget=budget, x0=[0.3], constraints=constraints, out=tmp_path, resume=True
+        )
+
+    run(5, before)
+    with pytest.raises(mceda.InputError, match=r"^constraints: the best point of the run in .* breaks them"):
+        run(10, LinearConstraint([[1]], lb=0.5))
+    assert run(10, before).nfev == 10
 
 
 def test_an_island_that_once_declined_is_forgotten(job):
