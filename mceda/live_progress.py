@@ -10,15 +10,13 @@ import time
 from typing import Any, Protocol, Self
 
 from coordinator.web.listener import Guarded
-from mceda.commands.progress import progress_line, share_done
+from mceda.commands.progress import LogPace, progress_line, share_done
 from protocol.errors import InputError
 
 QUIET_SECONDS = 3.0
 """By default, a run that is over by then shows nothing."""
 _FRAME_SECONDS = 0.25
 _BAR_CELLS = 16
-_FIRST_LINE_SECONDS = 5.0
-_LONGEST_SILENCE_SECONDS = 600.0
 
 _one_display = threading.Lock()
 """A run within an objective, or beside another, shows nothing unless it is told to."""
@@ -124,12 +122,10 @@ class _Log:
     """Lines, ever less often."""
 
     def __init__(self) -> None:
-        self._stream, self._started = sys.stderr, time.monotonic()
-        self._due = self._started + _FIRST_LINE_SECONDS
+        self._stream, self._pace = sys.stderr, LogPace()
 
     def draw(self, share: float, text: str, *, is_last: bool) -> None:
-        if (now := time.monotonic()) >= self._due or is_last:
-            self._due = now + min(max(_FIRST_LINE_SECONDS, (now - self._started) / 10), _LONGEST_SILENCE_SECONDS)
+        if is_last or self._pace.is_due():
             print(f"{share:4.0%}  {text}", file=self._stream, flush=True)
 
     def make_room(self) -> None:

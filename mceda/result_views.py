@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from coordinator.status.evaluations import cause_of
+from mceda.status.words import to_its_error, with_error
 from protocol.errors import printable
 
 _PARAMETERS_SHOWN = 10
@@ -64,7 +66,7 @@ def _summary(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     yield "success", str(result["success"])
     fun, error = result["fun"], result.get("fun_stderr")
     if error is not None and math.isfinite(error):
-        yield "fun", f"{fun:.6g} +/- {error:.2g}"
+        yield "fun", with_error(fun, error)
     elif (residuals := result.get("residuals")) is not None and math.isclose(fun, residuals @ residuals):
         yield "fun", f"{fun:.10g} (the sum of {len(residuals):,} squares)"
     else:
@@ -80,9 +82,7 @@ def _remarks(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     if result["constr_violation"]:
         yield "note", f"x breaks the constraints by {result['constr_violation']:.3g}"
     for error in result.get("errors", [])[:_ERRORS_SHOWN]:
-        lines = error["text"].strip().splitlines() or [""]
-        cause = next((line for line in lines[1:] if not line.startswith(" ")), "")
-        yield "error", _short(cause if lines[0].startswith("Traceback") else lines[0])
+        yield "error", cause_of(error["text"])
     for note in result.get("notes", []):
         yield "note", note
 
@@ -92,21 +92,10 @@ def _parameters(result: Mapping[str, Any], most: int) -> tuple[list[tuple[str, s
     entries = list(_flat(result["parameters"] or {}))
     errors = np.full(len(entries), np.nan) if result.get("stderr") is None else result["stderr"]
     rows = [
-        (name, *_with_error(value, error)) if error > 0 else (name, _written(value), "0" if error == 0 else "")
+        (name, *to_its_error(value, error)) if error >= 0 else (name, _written(value), "")
         for (name, value), error in zip(entries[:most], errors, strict=False)
     ]
     return rows, len(entries)
-
-
-def _with_error(value: float, error: float) -> tuple[str, str]:
-    """The error to two digits, and the value to the same place."""
-    digits = 2 + math.floor(math.log10(abs(value) or error)) - math.floor(math.log10(float(f"{error:.2g}")))
-    return _plain(f"{value:#.{min(max(digits, 2), 15)}g}"), _plain(f"{error:#.2g}")
-
-
-def _plain(number: str) -> str:
-    """1200 for 1.2e+03."""
-    return f"{float(number):.0f}" if "e+" in number and abs(float(number)) < 1e7 else number.removesuffix(".")
 
 
 def _flat(parameters: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:

@@ -1,10 +1,11 @@
 """A run's progress on standard error: a bar on a terminal, and now and then a line anywhere else."""
 
 import logging
-import math
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 
 from coordinator.machine import Coordinator
 from coordinator.results.noise import estimate_of
@@ -16,12 +17,13 @@ log = logging.getLogger("mceda")
 
 _WORTH_TELLING = 20
 """Evaluations without a gain."""
+_LEAST_SILENCE_SECONDS, _LONGEST_SILENCE_SECONDS = 5.0, 600.0
 
 
 @contextmanager
 def show_progress() -> Iterator[Watcher]:
     if not sys.stderr.isatty():
-        yield _Lines()
+        yield partial(_log_line, LogPace())
         return
     from rich import progress
     from rich.console import Console
@@ -37,20 +39,24 @@ def show_progress() -> Iterator[Watcher]:
         yield update
 
 
-class _Lines:
-    """Ever less often, so that the log of a week's run stays readable."""
+class LogPace:
+    """When a log gets a line of progress: ever less often, so that the log of a week's run stays readable."""
 
     def __init__(self) -> None:
-        self._started = self._due = math.nan
+        self._started = time.monotonic()
+        self._due = self._started + _LEAST_SILENCE_SECONDS
 
-    def __call__(self, coordinator: Coordinator) -> bool:
-        now = coordinator.run.elapsed
-        if math.isnan(self._started):
-            self._started, self._due = now, now + 5
-        elif now >= self._due:
-            self._due = now + min(max(5, (now - self._started) / 10), 600)
-            log.info("%3.0f%%  %s", 100 * share_done(coordinator), progress_line(coordinator))
-        return False
+    def is_due(self) -> bool:
+        if (now := time.monotonic()) < self._due:
+            return False
+        self._due = now + min(max(_LEAST_SILENCE_SECONDS, (now - self._started) / 10), _LONGEST_SILENCE_SECONDS)
+        return True
+
+
+def _log_line(pace: LogPace, coordinator: Coordinator) -> bool:
+    if pace.is_due():
+        log.info("%3.0f%%  %s", 100 * share_done(coordinator), progress_line(coordinator))
+    return False
 
 
 def share_done(coordinator: Coordinator) -> float:

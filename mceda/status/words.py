@@ -31,12 +31,21 @@ def spelt(value: Any, digits: int = 8, length: int | None = None) -> str:
     return str(value).removesuffix(".0") if is_whole else f"{value:.{digits}g}"
 
 
-def with_error(value: float, stderr: float) -> str:
-    """With the digits of the value that the error leaves a meaning to, and one more."""
-    digits = 10
-    if value and 0 < stderr < math.inf:
-        digits = min(max(math.floor(math.log10(abs(value))) - math.floor(math.log10(stderr)) + 3, 3), 17)
-    return f"{value:.{digits}g} +/- {stderr:.2g}"
+def with_error(value: float, error: float) -> str:
+    return " +/- ".join(to_its_error(value, error))
+
+
+def to_its_error(value: float, error: float) -> tuple[str, str]:
+    """The error to two digits, and the value to the same place."""
+    if not 0 < error < math.inf:
+        return spelt(value, 10), f"{error:g}"
+    digits = 2 + math.floor(math.log10(abs(value) or error)) - math.floor(math.log10(float(f"{error:.2g}")))
+    return _plain(f"{value:#.{min(max(digits, 2), 15)}g}"), _plain(f"{error:#.2g}")
+
+
+def _plain(number: str) -> str:
+    """1200 for 1.2e+03."""
+    return f"{float(number):.0f}" if "e+" in number and abs(float(number)) < 1e7 else number.removesuffix(".")
 
 
 def one_line(text: str) -> str:

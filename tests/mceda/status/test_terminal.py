@@ -20,7 +20,7 @@ def test_a_fit_has_its_standard_errors_and_its_rivals():
     stage.finish()
     x, covariance = np.polyfit(*stage.line, 1, cov=True)
     ending, status = describe_result(result_of(stage.coordinator)), describe(stage.status)
-    assert f"  b = {x[0]:.5g} +/- {covariance[0, 0] ** 0.5:.2g}\n" in ending
+    assert f"  b = {x[0]:.3f} +/- {covariance[0, 0] ** 0.5:.2g}\n" in ending
     assert re.search(rf"^b +{x[0]:.8g} +{covariance[0, 0] ** 0.5:.2g} +0 to 10$", status, re.MULTILINE)
     for text in (ending, status):
         for part in ("(18 degrees of freedom)", "a = 9, b = 9", "note: another minimum fits about as well", "8.25"):
@@ -59,7 +59,12 @@ def test_gains_in_the_last_digits_are_not_counted():
 
 @pytest.mark.parametrize(
     ("value", "stderr", "text"),
-    [(0.52285852, 0.0231, "0.5229 +/- 0.023"), (1e6 + 0.123456, 2e-3, "1000000.12346 +/- 0.002"), (0, 0, "0 +/- 0")],
+    [
+        (0.52285852, 0.0231, "0.523 +/- 0.023"),
+        (1e6 + 0.123456, 2e-3, "1000000.1235 +/- 0.0020"),
+        (5545.2, 123, "5550 +/- 120"),
+        (0, 0, "0 +/- 0"),
+    ],
 )
 def test_a_value_has_the_digits_that_its_error_calls_for(value, stderr, text):
     assert with_error(value, stderr) == text
