@@ -47,7 +47,7 @@ def plot_run(result: Result, evaluations: Mapping[str, NDArray[Any]], job: Job) 
     points = [column[drawn] for column in every[len(LEADING_COLUMNS) :][: len(space.names)]]
     numbers, _, _, violation = (column[drawn] for column in every[len(LEADING_COLUMNS) + len(space.names) :][:4])
     values, failed = evaluations["fun"][drawn], evaluations["status"][drawn] == "failed"
-    label = "value" if residuals is None or job.objective.builtin else "sum of squares"
+    label = "sum of squares" if residuals is not None and math.isclose(result.fun, residuals @ residuals) else "value"
 
     def scatter(axes: Axes, places: NDArray[Any]) -> None:
         axes.plot(places[violation == 0], values[violation == 0], color="C0", label="evaluations", **_DOTS)

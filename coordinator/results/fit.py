@@ -17,7 +17,10 @@ MOST_MINIMA = 10
 _SAME_PLACE = 1e-4
 """In the unit cube."""
 _SAME_VALUE = 1e-6
-_NORMAL_95 = 1.645
+_SAME_BOWL = 0.05
+"""In the unit cube: as far as the linear model is trusted."""
+_CHI_SQUARED_95 = 3.84
+"""For one parameter."""
 
 
 def fit_fields(job: Job, space: Space, best: Best, conclusions: Sequence[dict[str, Array]]) -> dict[str, Any]:
@@ -46,6 +49,12 @@ def fit_fields(job: Job, space: Space, best: Best, conclusions: Sequence[dict[st
     }
 
 
+def is_sum_of_squares(best: Best) -> bool:
+    """A fit's value may be another measure, such as a catchment's efficiency."""
+    with np.errstate(over="ignore"):
+        return best.residuals is None or math.isclose(best.value, np.square(best.residuals).sum(), rel_tol=1e-9)
+
+
 def _minima(
     job: Job, space: Space, best: Best, point: Array, conclusions: Sequence[dict[str, Array]], found: Uncertainty
 ) -> list[dict[str, Any]]:
@@ -55,15 +64,15 @@ def _minima(
     rows = rows[np.isfinite(rows).all(axis=1) & (rows[:, -1] >= best.value)]
     rows = rows[rows[:, -1].argsort(kind="stable")]
     slopes = [slope for each in conclusions for slope in each.get(VALUE_SLOPE, np.empty(0)).ravel() if slope > 0]
-    is_plain = math.isclose(best.value, found.squares, rel_tol=1e-9)
-    rises = (rows[:, -1] - best.value) / (1.0 if is_plain or not slopes else slopes[0])
+    rows[:, :-1] = space.snap(rows[:, :-1])
+    rises = (rows[:, -1] - best.value) / (1.0 if is_sum_of_squares(best) or not slopes else slopes[0])
     kept: list[int] = []
     for index, row in enumerate(rows[:, :-1]):
-        is_new = not any(_is_same(row - rows[other, :-1], rises[index] - rises[other], found) for other in kept)
-        if is_new and len(kept) < MOST_MINIMA:
+        offsets = ((row - rows[other, :-1], rises[index] - rises[other]) for other in kept)
+        if len(kept) < MOST_MINIMA and not any(_is_same(offset, rise, space, found) for offset, rise in offsets):
             kept.append(index)
     places = [best.x, *space.decode(rows[kept[1:], :-1]).tolist()]
-    margin = _margin(found, space.dimension)
+    margin = _margin(found, space.dimension, job.objective.absolute_sigma) if len(kept) > 1 else 0.0
     return [
         {
             "x": x,
@@ -75,25 +84,32 @@ def _minima(
     ]
 
 
-def _margin(found: Uncertainty, count: int) -> float:
-    """The rise of the sum of squares at the edge of the joint 95% region."""
-    # The quantile of χ² with as many degrees of freedom as parameters, by the cube of a normal variable.
-    quantile = count * (1 - 2 / (9 * count) + _NORMAL_95 * math.sqrt(2 / (9 * count))) ** 3
-    rounding = 0.0 if found.source is None else found.source.rounding
-    return float(np.nan_to_num(found.variance * quantile) + rounding)
+def _margin(found: Uncertainty, count: int, absolute_sigma: bool) -> float:
+    """The rise of the sum of squares at the edge of the joint 95% region of `count` parameters."""
+    from scipy.special import chdtri, fdtri  # Slow to import, and few results need it.
+
+    quantile = chdtri(count, 0.05) if absolute_sigma else count * fdtri(count, found.dof or 1, 0.95)
+    return _rise(found, quantile)
 
 
-def _is_same(offset: Array, rise: float, found: Uncertainty) -> bool:
+def _rise(found: Uncertainty, variances: float) -> float:
+    """Of the sum of squares. Where a fit is exact, what is left is the rounding."""
+    return float(np.nan_to_num(found.variance * variances) + (0.0 if found.source is None else found.source.rounding))
+
+
+def _is_same(offset: Array, rise: float, space: Space, found: Uncertainty) -> bool:
     """Near, or in one bowl with it, or on a plateau or ridge of parameters that the data do not determine."""
-    if np.abs(offset[~found.undetermined]).max(
-        initial=0.0
-    ) < _SAME_PLACE and rise <= _SAME_VALUE * found.squares + _margin(found, 1):
+    offset = np.where(found.undetermined, 0.0, offset)
+    distance = np.abs(offset).max()
+    if distance < _SAME_PLACE and rise <= _SAME_VALUE * found.squares + _rise(found, _CHI_SQUARED_95):
         return True
     if found.source is None:
-        return bool(np.abs(offset).max() < _SAME_PLACE)
-    offset = np.where(found.undetermined, 0.0, offset)
+        return bool(distance < _SAME_PLACE)
+    # The slopes say nothing of a parameter that takes separate values.
+    if (np.abs(offset[space.discrete[space.axes]]) >= _SAME_BOWL).any():
+        return False
     change = np.square(found.source.factor[:, :-1] @ offset).sum()
-    return bool(change <= found.variance + 2 * rise and (np.abs(offset).max() < 0.05 or rise <= found.variance))
+    return bool(change <= found.variance + 2 * rise and (distance < _SAME_BOWL or rise <= found.variance))
 
 
 def _as_json(array: Array) -> Any:

@@ -13,15 +13,24 @@ from protocol.wire.messages import Best
 
 Mask = NDArray[np.bool_]
 
-_NEAR = 1.0
-"""A Jacobian serves within the root of this many standard errors of its point, for each parameter."""
+MOST_PARAMETERS = 500
+"""The islands measure no Jacobian of more."""
+TOO_MANY = f"there are no standard errors for more than {MOST_PARAMETERS} free parameters"
+_REMEDY = "it needs more evaluations, unless a constraint or failing evaluations hold it back"
+
 _SAME_LEVEL = 1e-12
 _UNFINISHED = 0.03
-"""A fit has not converged if a Gauss-Newton step would gain this share, and leave the confidence region too."""
+"""A fit has no errors if a Gauss-Newton step would gain this share, and leave the confidence region too."""
+_IN_REGION = 2
+"""Across that region the sum of squares rises by about so many variances for each parameter."""
 _AT_BOUND = 0.01
 """Of the standard error that the parameter would have if all others were known."""
 _LEAST_SINGULAR = 1e-8
 _MOST_ERROR = 1e-3
+_CENTRAL_ERROR, _ONE_SIDED_ERROR = 0.29, 1.04
+"""The relative error of a difference over its roughness, if that comes from rounding: √(1/12) and √(13/12)."""
+_CLEAR_OF_ERROR = 1.7
+"""A singular value of so many times its error is a quarter too large."""
 _INVOLVED = 0.01
 """A parameter is part of a combination if it has this share of its direction."""
 _CORRELATED = 0.999
@@ -43,6 +52,20 @@ class Uncertainty:
     undetermined: Mask
     """For each axis of the cube."""
     source: Sensitivity | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class _Kinds:
+    """Masks over the axes. Each real parameter is in one of the first four."""
+
+    estimated: Mask
+    idle: Mask
+    """It has no effect on the residuals."""
+    at_bound: Mask
+    unknown: Mask
+    """No slope could be measured."""
+    barely_held: Mask
+    """Those at a bound that the data would take no further than one standard error, with all others known."""
 
 
 def uncertainty(
@@ -74,6 +97,9 @@ def uncertainty(
         reason = "no point met the constraints" if best.violation else "the residuals at the best point are not known"
         found.notes.append(f"there are no standard errors: {reason}")
         return found
+    if space.dimension > MOST_PARAMETERS:
+        found.notes.append(TOO_MANY)
+        return found
     point = space.encode(np.array([best.x]))[0]
     found.source = _nearest(measured, space, point, squares, dof) or _nearest(rough, space, point, squares, dof)
     if found.source is None:
@@ -90,7 +116,8 @@ def uncertainty(
 
 
 def _nearest(known: Sequence[Sensitivity], space: Space, point: Array, squares: float, dof: int) -> Sensitivity | None:
-    reach, discrete = _NEAR * space.dimension * squares / max(dof, 1), space.discrete[space.free]
+    """A Jacobian serves within about one standard error of its point for each parameter."""
+    reach, discrete = space.dimension * squares / max(dof, 1), space.discrete[space.free]
 
     def serves(each: Sensitivity) -> bool:
         offset = np.abs(each.point - point)
@@ -105,45 +132,44 @@ def _propagate(
 ) -> bool:
     """Fills in what can be known. Returns whether that is anything."""
     assert best.residuals is not None
-    jacobian, real = source.factor[:, :-1], ~space.discrete[space.free]
+    count, jacobian = len(best.residuals), source.factor[:, :-1]
     residuals = source.factor[:, -1] + jacobian @ (point - source.point)
-    norms, deviation = np.linalg.norm(jacobian, axis=0), np.sqrt(found.variance)
-    unknown = real & ~(source.roughness <= JAGGED)
-    idle = real & ~unknown & ((norms == 0) | (norms < deviation * _LEAST_SINGULAR))
-    clearance = np.minimum(point, 1 - point)
-    at_bound = real & ~idle & (clearance <= np.clip(_AT_BOUND * deviation / (norms + 1e-300), 1e-14, 1e-4))
-    unknown &= ~at_bound
-    # A ridge of equal fits may end at a bound. The bound then holds nothing back, and must not hide the ridge.
-    slack = at_bound & (np.abs(residuals @ jacobian) <= _AT_BOUND * deviation * norms) & (source.roughness <= JAGGED)
-    (axes,) = (real & ~unknown & ~idle & (slack | ~at_bound)).nonzero()
-    _, right, is_null = _decomposed(source, axes)
-    at_bound[axes] &= np.linalg.norm(right[is_null], axis=0) <= _INVOLVED
-    (axes,) = (real & ~unknown & ~idle & ~at_bound).nonzero()
+    kinds = _kinds(source, point, residuals, ~space.discrete[space.free], np.sqrt(found.variance))
+    (axes,) = kinds.estimated.nonzero()
     singular, right, is_null = _decomposed(source, axes)
-    dof = found.dof = max(len(best.residuals) - int((~is_null).sum()), 0)
-    gain = _gain_within_bounds(jacobian[:, axes], residuals, point[axes], singular[is_null].max(initial=0.0))
-    is_held = source.constrained.any()
-    allowed = min(max(_UNFINISHED, 2 * (~is_null).sum() / len(best.residuals)), 0.9)
-    if gain > allowed * found.squares + source.rounding and not is_held:
+    rank, is_held = int((~is_null).sum()), source.constrained.any()
+    dof = found.dof = max(count - rank, 0)
+
+    step_gain = _gain_within_bounds(jacobian[:, axes], residuals, point[axes], singular[is_null].max(initial=0.0))
+    gain = 0.0 if is_held else step_gain - source.rounding
+    if gain > min(max(_UNFINISHED, _IN_REGION * rank / count), 0.9) * found.squares:
         found.notes.append(
             "there are no standard errors: the fit has not converged, and by its slopes the sum of squares could "
-            f"still fall by {min(gain / found.squares, 1):.0%}; it needs more evaluations, unless a "
-            "constraint or failing evaluations hold it back"
+            f"still fall by {min(step_gain / found.squares, 1):.0%}; {_REMEDY}"
         )
         return False
+
     if not absolute_sigma:
         found.variance = found.squares / dof if dof else np.nan
-    root = right[~is_null].T / singular[~is_null] / norms[axes, None]
+    root = right[~is_null].T / singular[~is_null] / np.linalg.norm(jacobian[:, axes], axis=0)[:, None]
     covariance = found.variance * root @ root.T
     tied, wide = np.zeros((2, space.dimension), dtype=bool)
     tied[axes] = np.linalg.norm(right[is_null], axis=0) > _INVOLVED
     wide[axes] = (covariance.diagonal() > 1) & ~tied[axes]
-    found.undetermined = idle | tied | wide
-
+    found.undetermined = kinds.idle | tied | wide
     kept = ~tied[axes]
     rows, stretch = space.free[axes[kept]], space.spread(point, np.ones(space.dimension))
     found.covariance[np.ix_(rows, rows)] = covariance[np.ix_(kept, kept)] * np.outer(stretch[rows], stretch[rows])
-    _explain(found, space, point, unknown=unknown, idle=idle, at_bound=at_bound, tied=tied, wide=wide)
+
+    has_errors = bool(np.isfinite(found.covariance).any())
+    blurred = _blurred(source, kinds) & ~found.undetermined & has_errors
+    _explain(found, space, point, kinds, tied=tied, wide=wide, blurred=blurred)
+    # With many residuals, a small share of their sum of squares is many standard errors.
+    if has_errors and gain > _IN_REGION * max(rank, 2) * max(found.variance, found.squares / count):
+        found.notes.append(
+            "the fit may not have converged: by its slopes the minimum lies about "
+            f"{np.sqrt(gain / found.variance):,.0f} standard errors from this point; {_REMEDY}"
+        )
     if is_held:
         found.notes.append("the best point lies on a constraint, which the standard errors take no account of")
     if not dof and not absolute_sigma:
@@ -152,7 +178,45 @@ def _propagate(
             "estimated; if the residuals are divided by known errors, set absolute_sigma"
         )
     _note_correlation(found, space)
-    return bool(np.isfinite(found.covariance).any())
+    return has_errors
+
+
+def _kinds(source: Sensitivity, point: Array, residuals: Array, real: Mask, deviation: float) -> _Kinds:
+    """`deviation` is that of one residual."""
+    jacobian, has_slope = source.factor[:, :-1], source.roughness <= JAGGED
+    norms, pull = np.linalg.norm(jacobian, axis=0), np.abs(residuals @ jacobian)
+    idle = real & has_slope & ((norms == 0) | (norms < deviation * _LEAST_SINGULAR))
+    clearance = np.minimum(point, 1 - point)
+    at_bound = real & ~idle & (clearance <= np.clip(_AT_BOUND * deviation / (norms + 1e-300), 1e-14, 1e-4))
+    # A ridge of equal fits may end at a bound. The bound then holds nothing back, and must not hide the ridge.
+    usable = real & has_slope & ~idle
+    (axes,) = (usable & (~at_bound | (pull <= _AT_BOUND * deviation * norms))).nonzero()
+    _, right, is_null = _decomposed(source, axes)
+    at_bound[axes] &= np.linalg.norm(right[is_null], axis=0) <= _INVOLVED
+    return _Kinds(
+        estimated=usable & ~at_bound,
+        idle=idle,
+        at_bound=at_bound,
+        unknown=real & ~has_slope & ~at_bound,
+        barely_held=usable & at_bound & (pull <= deviation * norms),
+    )
+
+
+def _blurred(source: Sensitivity, kinds: _Kinds) -> Mask:
+    """The axes that owe most of their variance to directions in which J may be no more than its own error.
+
+    Rounding makes the columns of J differ where the model's do not, and so passes a ridge off as a minimum. One pair
+    of points cannot tell it from a smooth bend, which is harmless. So this is a doubt, and takes no figure away.
+    """
+    (axes,) = (kinds.estimated | kinds.barely_held).nonzero()
+    singular, right, is_null = _decomposed(source, axes)
+    singular, shares = singular[~is_null], np.square(right[~is_null])
+    error = source.roughness * np.where(kinds.at_bound, _ONE_SIDED_ERROR, _CENTRAL_ERROR)
+    is_blurred = singular <= _CLEAR_OF_ERROR * np.sqrt(shares @ np.square(error[axes]))
+    variances = shares / np.square(singular)[:, None]
+    blurred = np.zeros_like(kinds.estimated)
+    blurred[axes] = variances[is_blurred].sum(axis=0) > variances[~is_blurred].sum(axis=0)
+    return blurred & kinds.estimated
 
 
 def _decomposed(source: Sensitivity, axes: NDArray[np.intp]) -> tuple[Array, Array, Mask]:
@@ -180,19 +244,19 @@ def _gain_within_bounds(jacobian: Array, residuals: Array, point: Array, lost: f
 
 
 def _explain(
-    found: Uncertainty, space: Space, point: Array, *, unknown: Mask, idle: Mask, at_bound: Mask, tied: Mask, wide: Mask
+    found: Uncertainty, space: Space, point: Array, kinds: _Kinds, *, tied: Mask, wide: Mask, blurred: Mask
 ) -> None:
     def note(axes: Mask, one: str, several: str) -> None:
         _note(found, space, np.isin(np.arange(len(space.names)), space.free[axes]), one, several)
 
     for side, name in ((point < 0.5, "lower"), (point >= 0.5, "upper")):
         note(
-            at_bound & side,
+            kinds.at_bound & side,
             f"{{}} is on its {name} bound, and has no standard error; the others' hold for it staying there",
             f"{{}} are on their {name} bounds, and have no standard errors; the others' hold for them staying there",
         )
     note(
-        idle,
+        kinds.idle,
         "the data do not determine {}: it has no effect on the residuals here",
         "the data do not determine {}: they have no effect on the residuals here",
     )
@@ -207,12 +271,14 @@ def _explain(
         "the data do not determine {}: their standard errors are wider than their bounds",
     )
     note(
-        unknown,
+        kinds.unknown,
         "{} has no standard error: beside the best point the residuals jump with it, or cannot be evaluated; "
         "the others' hold for it staying there",
         "{} have no standard errors: beside the best point the residuals jump with them, or cannot be evaluated; "
         "any others' hold for them staying there",
     )
+    doubt = "may be far too small: the slopes are too inexact to tell the parameters apart, as when outputs are rounded"
+    note(blurred, f"the standard error of {{}} {doubt}", f"the standard errors of {{}} {doubt}")
 
 
 def _note_correlation(found: Uncertainty, space: Space) -> None:

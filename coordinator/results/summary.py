@@ -38,14 +38,14 @@ _MANY_FAILURES = 0.1
 
 def best_of(coordinator: Coordinator) -> Best | None:
     """The point of the result. Under noise it is not that of the luckiest draw, `run.best`."""
-    return reported_best(coordinator.job, coordinator.run.best, _conclusions(coordinator))
+    return reported_best(coordinator.job, coordinator.run.best, conclusions_of(coordinator))
 
 
 def brief_result(coordinator: Coordinator) -> dict[str, Any]:
     """The part of the result that costs next to nothing."""
     run = coordinator.run
     return point_fields(coordinator.job, coordinator.space, best_of(coordinator)) | {
-        **noise_fields(coordinator.job, _conclusions(coordinator)),
+        **noise_fields(coordinator.job, conclusions_of(coordinator)),
         "nfev": coordinator.ledger.spent,
         "nfail": coordinator.nfail,
         "success": run.best_value is not None and run.reason in SUCCESSES,
@@ -64,11 +64,13 @@ def result_of(coordinator: Coordinator) -> dict[str, Any]:
         coordinator.job,
         coordinator.space,
         best_of(coordinator),
-        _conclusions(coordinator),
+        conclusions_of(coordinator),
         run.first_errors,
         run.varies,
     )
-    return result | {"on_bound": on_bound(coordinator.space, result["x"], coordinator.state.model)}
+    return result | {
+        "on_bound": on_bound(coordinator.space, result["x"], coordinator.state.model, result.get("stderr"))
+    }
 
 
 def point_fields(job: Job, space: Space, best: Best | None) -> dict[str, Any]:
@@ -93,21 +95,26 @@ def completed(
     varies: bool,
 ) -> dict[str, Any]:
     """With the errors, the notes, and what the searches have concluded."""
+    fitted = fit_fields(job, space, best, conclusions) if best is not None and job.objective.residuals else {}
+    notes = [*notes_on(brief, job, best, conclusions, varies), *fitted.get("notes", [])]
+    return brief | {"errors": [{"text": error.text, "x": error.x} for error in errors]} | fitted | {"notes": notes}
+
+
+def notes_on(
+    brief: dict[str, Any], job: Job, best: Best | None, conclusions: Sequence[dict[str, Array]], varies: bool
+) -> list[str]:
+    """All but a fit's own, which are costly."""
     nfev, nfail, notes = brief["nfev"], brief["nfail"], list(brief["notes"])
-    result: dict[str, Any] = brief | {"errors": [{"text": error.text, "x": error.x} for error in errors]}
-    if best is not None and not varies and nfev - nfail >= FLAT_AFTER:
+    if best is None:
+        return notes
+    if not varies and nfev - nfail >= FLAT_AFTER:
         notes.append(FLAT)
-    if nfail > _MANY_FAILURES * nfev and best is not None:
+    if nfail > _MANY_FAILURES * nfev:
         notes.append(f"{nfail:,} of {nfev:,} evaluations failed, so a better point may have been missed")
-    if best is not None and best.violation == 0:
-        notes += noise_notes(job, conclusions)
-    if best is not None and job.objective.residuals:
-        result |= fit_fields(job, space, best, conclusions)
-        notes += result.get("notes", [])
-    return result | {"notes": notes}
+    return notes if best.violation else notes + noise_notes(job, conclusions)
 
 
-def _conclusions(coordinator: Coordinator) -> list[dict[str, Array]]:
+def conclusions_of(coordinator: Coordinator) -> list[dict[str, Array]]:
     return [each for _, each in sorted(coordinator.state.conclusions.items())]
 
 

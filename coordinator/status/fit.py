@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from coordinator.results.fit import fit_fields
+from coordinator.results.fit import fit_fields, is_sum_of_squares
+from coordinator.results.fit_errors import MOST_PARAMETERS, TOO_MANY
 from coordinator.status.model import most_correlated, point_view, rounded
 from protocol.job import Job
 from protocol.model import Array
@@ -31,7 +32,9 @@ def fit_view(
     fields = fit_fields(job, space, best, conclusions) if is_due else {}
     stderr = np.array(fields.get("stderr", [None] * len(space.names)), dtype=float)
     notes = fields.get("notes", [])
-    if not has_ended:
+    if not has_ended and space.dimension > MOST_PARAMETERS:
+        notes = [TOO_MANY]
+    elif not has_ended:
         when = "the search has come to rest at its best point" if is_due else "the run has ended"
         has_errors = np.isfinite(stderr).any()
         notes = true_so_far(notes) if has_errors else []
@@ -43,6 +46,7 @@ def fit_view(
     correlation = np.nan_to_num(covariance[:, known] / stderr[known] / stderr[known, None]).clip(-1, 1)
     residuals, dof = np.empty(0) if best.residuals is None else best.residuals, fields.get("dof")
     return {
+        "is_sum_of_squares": is_sum_of_squares(best),
         "stderr": rounded(stderr, 6),
         "t95": _quantile(None if job.objective.absolute_sigma else dof) if np.isfinite(stderr).any() else None,
         "dof": dof,

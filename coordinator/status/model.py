@@ -16,10 +16,12 @@ COLUMNS_SHOWN = 12
 _LONGEST_CHOICE = 60
 
 
-def space_view(space: Space, x: Sequence[float] | None, model: Model | None) -> dict[str, Any]:
+def space_view(
+    space: Space, x: Sequence[float] | None, model: Model | None, stderr: Sequence[float | None] | None
+) -> dict[str, Any]:
     """Lists with one entry a parameter. Positions run from 0 at the lower bound to 1 at the upper."""
     view: dict[str, Any] = {name: getattr(space, name).tolist() for name in ("low", "high", "log", "integer")}
-    view |= {"names": space.names, "position": None, "on_bound": on_bound(space, x, model)}
+    view |= {"names": space.names, "position": None, "on_bound": on_bound(space, x, model, stderr)}
     view["texts"] = {
         space.names[index]: None if x is None else as_named(space, index, x[index])
         for index in np.flatnonzero(space.unordered).tolist()

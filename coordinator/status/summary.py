@@ -8,7 +8,7 @@ from pathlib import PurePath
 from typing import Any
 
 from coordinator.machine import Coordinator
-from coordinator.results.summary import best_of, brief_result, completed, history_of
+from coordinator.results.summary import best_of, brief_result, conclusions_of, history_of, notes_on
 from coordinator.state import Trouble
 from coordinator.status.evaluations import cause_of, evaluations_view, output_rows
 from coordinator.status.fit import fit_view, true_so_far
@@ -31,22 +31,19 @@ def status_of(coordinator: Coordinator, lock: AbstractContextManager[Any] | None
         brief = brief_result(coordinator) | {"notes": [*run.notes, *coordinator.notes]}
         best, best_island, model = best_of(coordinator), run.best_island, state.model
         varies, has_ended = run.varies, run.finished
-        conclusions = [each for _, each in sorted(state.conclusions.items())]
+        conclusions = conclusions_of(coordinator)
         sample, recorded = state.sampler.sample(), state.sampler.seen
-    # A fit's own fields are costly, and `fit_view` knows when they are due.
-    as_no_fit = job.model_copy(update={"objective": job.objective.model_copy(update={"residuals": False})})
-    result = completed(brief, as_no_fit, space, best, conclusions, [], varies)
-    status |= {key: result[key] for key in ("reason", "message", "nfev", "nfail")}
-    status["notes"] = result["notes"] if has_ended else true_so_far(result["notes"])
-    status |= {"best": None, "fit": None}
+    status |= {key: brief[key] for key in ("reason", "message", "nfev", "nfail")}
+    notes = notes_on(brief, job, best, conclusions, varies)
+    status |= {"notes": notes if has_ended else true_so_far(notes), "best": None, "fit": None}
     if best is not None:
-        status["best"] = {key: result.get(key) for key in _OF_THE_BEST}
-        status["best"] |= {"island": best_island, "found_at": min(best.found_at, result["nfev"])}
+        status["best"] = {key: brief.get(key) for key in _OF_THE_BEST}
+        status["best"] |= {"island": best_island, "found_at": min(best.found_at, brief["nfev"])}
         if job.objective.residuals:
             status["fit"] = fit_view(job, space, best, conclusions, has_ended=has_ended)
     return status | {
-        "outputs": output_rows(job, result["outputs"]),
-        "space": space_view(space, result["x"], model),
+        "outputs": output_rows(job, brief["outputs"]),
+        "space": space_view(space, brief["x"], model, status["fit"] and status["fit"]["stderr"]),
         "model": model and model_view(space, model),
         "evaluations": sample and evaluations_view(job, space, sample, recorded),
     }

@@ -59,7 +59,8 @@ def _best(status: Status) -> str:
     if best["fun_stderr"] is not None:
         mean = f"the mean of {best['repeats']:,} repeats"
         return f"{with_error(best['fun'], best['fun_stderr'])}, {mean} with its standard error"
-    what = " (the sum of squares)" if status["fit"] else " (one noisy draw)" if status["noisy"] else ""
+    is_squares = status["fit"] and status["fit"].get("is_sum_of_squares")
+    what = " (the sum of squares)" if is_squares else " (one noisy draw)" if status["noisy"] else ""
     return f"{best['fun']:.10g}{what}, found by island {best['island']} at evaluation {best['found_at']:,}"
 
 

@@ -120,7 +120,7 @@ function showMinima({ fit, space }) {
     card.querySelector(".view"),
     plainTable(fit.minima, [
       { label: "Fits", cell: verdict },
-      { label: "Sum of squares", kind: "number", cell: ({ fun }) => figure(fun, 7) },
+      { label: fit.is_sum_of_squares ? "Sum of squares" : "Value", kind: "number", cell: ({ fun }) => figure(fun, 7) },
       ...pointColumns(space),
     ]),
     note(

@@ -37,7 +37,7 @@ function bestTile({ best, nfev, target, fit, noisy, stall, reason, last_gain: la
   const mean = `mean of ${count(best.repeats)} repeats ± standard error`;
   return tile(
     "best",
-    fit ? "Least sum of squares" : "Best value",
+    fit?.is_sum_of_squares ? "Least sum of squares" : "Best value",
     [
       html("span", { title: best.fun }, error === null ? figure(best.fun, 8) : figureWithin(best.fun, error)),
       error !== null && unit(`± ${figure(error, 2)}`),

@@ -43,5 +43,5 @@ def test_100_000_residuals_and_2000_parameters_give_a_small_status():
     stage.record(0, random.uniform(-5, 5, (400, 2000)), 2e5 + random.random(400))
     stage.report(0, 1, 1e5, random.uniform(-5, 5, 2000), residuals=random.normal(size=100_000))
     status = stage.status
-    assert status["fit"]["notes"] == ["standard errors come once the run has ended"]
+    assert status["fit"]["notes"] == ["there are no standard errors for more than 500 free parameters"]
     assert len(json.dumps(status, allow_nan=False)) < 250_000
