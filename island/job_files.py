@@ -3,14 +3,14 @@
 import contextlib
 import logging
 import os
-import shutil
-import tempfile
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path, PurePath
 
 from island.evaluation.loading import Failure
-from island.objective import check_files, digest
+from island.evaluation.scratch import Scratch
+from island.evaluation.versions import digest
+from island.objective import check_files
 from protocol.job import Job
 from protocol.wire.files import MAX_FETCHED_BYTES, Chunk, Fetch
 from protocol.wire.link import Link
@@ -41,9 +41,8 @@ def job_folder(
     else:
         with contextlib.ExitStack() as stack:
             try:
-                root = tempfile.mkdtemp(prefix="mceda-job-")
-                stack.callback(shutil.rmtree, root, ignore_errors=True)
-                folder = _Download(offer, link, patience, cancelled).into(Path(root).resolve())
+                (root := stack.enter_context(contextlib.closing(Scratch())).path.resolve() / "job").mkdir()
+                folder = _Download(offer, link, patience, cancelled).into(root)
             except OSError as error:
                 raise Failure(f"cannot keep the job's files: {error}; TMPDIR says where they go") from None
             try:

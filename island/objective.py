@@ -40,7 +40,7 @@ def spec_for(job: Job, folder: Path, handed: ObjectiveSpec | None = None) -> Obj
             _source(job, folder),
             limits,
             folder=folder if has_files else None,
-            in_scratch=objective.command is not None,
+            is_command=objective.command is not None,
             versions=Versions.of(
                 {str(folder / name): expected for name, expected in job.files.items()},
                 [str(folder / name) for name in objective.inputs.values()],

@@ -26,7 +26,7 @@ class Caller:
     def __init__(self, spec: ObjectiveSpec, buffer: ResultBuffer, note: Callable[[int, Details], None]) -> None:
         self._spec, self._buffer, self._note = spec, buffer, note
         self.objective = spec.objective.load()
-        self._as_given = getattr(self.objective, "as_given", None) if spec.in_scratch else None
+        self._as_given = getattr(self.objective, "as_given", None) if spec.is_command else None
         self._constraints = Constraints(spec.constraints, spec.output_constraints)
         self._reader = ReturnReader(spec, self._constraints)
         self._returns_number = not (spec.residuals or spec.output_constraints)
@@ -53,7 +53,7 @@ class Caller:
         marks, (values, violation, seconds, ended_at, status) = self._buffer.marks, self._buffer.cells
         objective, goal, sign = self.objective, self._spec.goal, minimised(1.0, self._spec.maximize)
         is_screened = bool(self._spec.constraints or self._as_given or constraints_only)
-        is_plain, is_command = self._returns_number and not is_screened, self._spec.in_scratch
+        is_plain, is_command = self._returns_number and not is_screened, self._spec.is_command
         clock, failures = time.monotonic, 0
         details: Details = {}
         now = clock()

@@ -22,7 +22,7 @@ def is_forkable(module: str) -> bool:
 def foreseen(spec: ObjectiveSpec) -> list[str]:
     """Before any worker has loaded the objective and can tell."""
     modules = [type(spec.objective).__module__, *(_FOR_A_CALLER if spec.surroundings else ())]
-    for file in spec.versions.expected if spec.versions and not spec.in_scratch else ():
+    for file in spec.versions.expected if spec.versions and not spec.is_command else ():
         if file.endswith(".py"):
             with contextlib.suppress(OSError, SyntaxError, ValueError, RecursionError):
                 modules += _leading_imports(Path(file))

@@ -158,8 +158,8 @@ class ObjectiveSpec:
     goal: float = float("-inf")
     folder: Path | None = None
     """Where a worker goes first, so that the objective finds its data by relative paths."""
-    in_scratch: bool = False
-    """Go to an empty folder instead, for a command. It is then run once a batch."""
+    is_command: bool = False
+    """A worker then goes to an empty folder instead, and runs it once a batch."""
     versions: "Versions | None" = None
     """Of the objective's files."""
     surroundings: "Surroundings | None" = None

@@ -32,7 +32,7 @@ from island.evaluation.scratch import remove
 from island.evaluation.versions import ANOTHER_VERSION, Versions
 from island.evaluation.worker import WORK_FOLDER, Briefing
 from island.evaluation.worker_handle import GONE, WorkerHandle
-from island.simulator.folders import Places, keep_failed, own_best
+from island.simulator.folders import Places, keep_unfinished, own_best
 from protocol.evaluations import CUT, FAILED, Evaluations
 from protocol.model import Array
 from protocol.resources import allow_many_open_files, usable_cores
@@ -80,7 +80,7 @@ class Pool(Generic[TicketT]):
         allow_many_open_files()
         self._spec, self._size, self._timeout = spec, size, timeout or math.inf
         self._repeatable = repeatable
-        self._places, self._own_best = own_best(places or Places()) if spec.in_scratch else (Places(), None)
+        self._places, self._own_best = own_best(places or Places()) if spec.is_command else (Places(), None)
         self._versions = spec.versions or Versions()
         self._replies: queue.SimpleQueue[tuple[WorkerHandle[TicketT], Any]] = queue.SimpleQueue()
         self._workers: list[WorkerHandle[TicketT]] = []
@@ -187,7 +187,7 @@ class Pool(Generic[TicketT]):
         is_news = self._load_error is None or has_changed > self._has_changed
         if is_news and self._worked_at is not None and not has_changed:
             log.warning("a worker cannot load the objective, and will be tried again: %s", error)
-        elif is_news and self._workers and has_changed and not self._spec.in_scratch:
+        elif is_news and self._workers and has_changed and not self._spec.is_command:
             log.warning("%s; the workers that have loaded the earlier one go on, but none is replaced", error)
         self._load_error, self._has_changed = error, has_changed
         self._pause = min(2 * self._pause or _FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS)
@@ -231,7 +231,7 @@ class Pool(Generic[TicketT]):
             if worker.batch is None:
                 continue
             running = worker.buffer.running
-            is_keeping_folder = self._spec.in_scratch and not running and worker.buffer.marks[BEGUN]
+            is_keeping_folder = self._spec.is_command and not running and worker.buffer.marks[BEGUN]
             if now >= self._cut_at + (LEAVING_SECONDS if is_keeping_folder else 0.0):
                 self._replace(worker, cut=True)
             elif running and worker.seconds_running(now, step) > self._timeout * running:
@@ -270,7 +270,7 @@ class Pool(Generic[TicketT]):
             self._finished.append((ticket, evaluations))
             return False
         # A program may also answer the signal with an exit code of its own choosing, a moment before its worker has it.
-        seconds = _SHORTEST_HOLD_SECONDS if self._spec.in_scratch else 0.0
+        seconds = _SHORTEST_HOLD_SECONDS if self._spec.is_command else 0.0
         if _BY_SIGNAL.search(evaluations.errors[max(evaluations.errors)]):
             seconds = self._hold_seconds
         self._held.append(_Held(self._clock + seconds, ticket, evaluations, folder))
@@ -292,8 +292,8 @@ class Pool(Generic[TicketT]):
                     if evaluations.status[row] == FAILED:
                         evaluations.status[row] = CUT
                         del evaluations.errors[row]
-            elif held.folder is not None and self._spec.in_scratch:
-                note = keep_failed(held.folder / WORK_FOLDER, self._places)
+            elif held.folder is not None and self._spec.is_command:
+                note = keep_unfinished(held.folder / WORK_FOLDER, self._places)
                 evaluations.errors[last] = shortened(evaluations.errors[last] + note)
             if is_by_signal and not is_cut:  # An objective that signals itself must not slow the run for good.
                 self._hold_seconds = max(self._hold_seconds / 2, _SHORTEST_HOLD_SECONDS)

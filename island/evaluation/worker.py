@@ -91,7 +91,7 @@ class _Worker:
         self._row = -1
         self.files = _OpenFiles()
         if spec.folder is not None:
-            os.chdir(briefing.folder / WORK_FOLDER if spec.in_scratch else spec.folder)
+            os.chdir(briefing.folder / WORK_FOLDER if spec.is_command else spec.folder)
             _make_way_for(spec.folder)
         modules, environment, began_at = set(sys.modules), dict(os.environ), time.time()
         briefing.versions.check()
@@ -101,7 +101,7 @@ class _Worker:
         if briefing.stream:
             noise.branch_off(briefing.stream)
         self._simulator: Any = None
-        if spec.in_scratch:
+        if spec.is_command:
             self._simulator = cast("Simulator", self._caller.objective)
             self._simulator.tidy = False
         self._keeper = Keeper(briefing.places, spec.maximize)

@@ -160,7 +160,7 @@ def notes_on_best(run_folder: Path, x: Sequence[float] | None) -> list[str]:
     return [] if is_whole else [f"{BEST}/ lacks the files that its {LEFT_OUT_FILE} names"]
 
 
-def keep_failed(work: Path, places: Places) -> str:
+def keep_unfinished(work: Path, places: Places) -> str:
     """Keep the folder that a dead worker had in `work`. Returns a note for the error's text."""
     with contextlib.suppress(OSError):
         for folder in work.iterdir():

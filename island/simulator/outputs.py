@@ -12,7 +12,7 @@ from island.simulator.numbers import MINUS_SIGN, Series
 from island.simulator.tables import find_table
 
 STDOUT, STDERR = "mceda-stdout.txt", "mceda-stderr.txt"
-MAX_OUTPUT_BYTES = 256 * 2**20
+_MAX_FILE_BYTES = 256 * 2**20
 _TAIL_BYTES = 4_000
 _DIGITS = "0123456789."
 _LONGEST_NUMBER = 30
@@ -39,8 +39,8 @@ class Files:
 
     def text(self, name: str | None) -> str:
         if name not in self._texts:
-            if (path := self.path(name)).stat().st_size > MAX_OUTPUT_BYTES:
-                raise Failure(f"{name or 'standard output'} is over the limit of {MAX_OUTPUT_BYTES >> 20} MiB")
+            if (path := self.path(name)).stat().st_size > _MAX_FILE_BYTES:
+                raise Failure(f"{name or 'standard output'} is over the limit of {_MAX_FILE_BYTES >> 20} MiB")
             self._texts[name] = _decoded(path.read_bytes())
         return self._texts[name]
 

@@ -9,6 +9,7 @@ import types
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from importlib.machinery import NamespaceLoader
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -90,9 +91,11 @@ class _Survey:
                     "object inside the function, or run without processes, evaluators, workers and timeout"
                 ) from None
         while self._waiting:
-            name = self._waiting.pop()
-            if name not in self.modules and (file := own_file(sys.modules.get(name))) is not None:
+            module = sys.modules.get(name := self._waiting.pop())
+            if name not in self.modules and (file := own_file(module)) is not None:
                 self._add_module(OwnModule(sys.modules[name], file), name)
+            elif isinstance(getattr(module, "__loader__", None), NamespaceLoader):  # A folder without __init__.py.
+                self._waiting |= {inner for inner in list(sys.modules) if inner.startswith(f"{name}.")}
 
     def _add_module(self, module: OwnModule, name: str) -> None:
         self.modules[name] = module

@@ -10,6 +10,7 @@ from serving import serving
 
 from island import job_files
 from island.evaluation.loading import Failure
+from island.evaluation.scratch import sweep
 from mceda.jobs.file import job_from_table
 from protocol.wire.files import CHUNK_BYTES, Chunk, Fetch
 from protocol.wire.link import Link
@@ -66,12 +67,22 @@ def test_the_files_arrive_whole_inside_one_folder_that_is_then_removed(connect, 
     (tmp_path / "model.py").write_text("another version, which is neither used nor replaced")
     with fetched(*connect()) as folder:
         assert {name: (folder / name).read_bytes() for name in FILES} == FILES
-        (root,) = (tmp_path / "temporary").iterdir()
+        (root,) = (tmp_path / "temporary").glob("*/job")
         assert sum(path.is_file() for path in root.rglob("*")) == len(FILES)
         if os.name == "posix":
             assert [name for name in FILES if os.access(folder / name, os.X_OK)] == ["../../lib/solver"]
-    assert not root.exists()
+    assert not root.parent.exists()
     assert (tmp_path / "model.py").read_text().startswith("another version")
+
+
+@pytest.mark.skipif(os.name != "posix", reason="stands in for the kill by releasing a lock")
+def test_the_files_of_a_killed_island_are_swept_and_those_of_a_living_one_are_not(connect, monkeypatch):
+    with fetched(*connect()) as folder:
+        sweep()
+        assert folder.exists()
+        monkeypatch.setattr("fcntl.flock", lambda *_: None)
+        sweep()
+        assert not folder.exists()
 
 
 def test_nothing_is_fetched_where_the_files_are_at_hand(connect, home):

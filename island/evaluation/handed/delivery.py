@@ -7,6 +7,7 @@ it does not, the caller's are put in their place, together with all values that 
 import contextlib
 import functools
 import importlib
+import inspect
 import sys
 import types
 from collections.abc import Sequence
@@ -30,7 +31,10 @@ class Variable:
 
     def differs_from(self, expected: bytes | None) -> bool:
         try:
-            return expected is None or fingerprint(getattr(self._holder(), self.names[-1])) != expected
+            holder, name = self._holder(), self.names[-1]
+            # A class gives out its static and class methods in another form than it holds them.
+            found = inspect.getattr_static(holder, name) if isinstance(holder, type) else getattr(holder, name)
+            return expected is None or fingerprint(found) != expected
         except AttributeError:
             return True
 

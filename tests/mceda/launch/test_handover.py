@@ -41,7 +41,7 @@ def scale():
     return 1
 
 def seen(settings=SETTINGS):
-    import late
+    from folder import late
     trace.write("call\\n")
     is_shared = settings is SETTINGS is SOLVER.settings
     return [OBSERVED, settings["gain"], is_shared, Solver.steps * scale(), FLAG, late.RATE, table("a", rows=3)]
@@ -51,7 +51,8 @@ SCRIPT = """
 import copy, functools, json, logging, multiprocessing, os, random, sys, time
 import numpy as np
 logging.basicConfig(filename="fit.log", level=logging.INFO, format="%(name)s %(message)s")
-import late, mceda, model
+import mceda, model
+from folder import late
 
 model.OBSERVED, model.SETTINGS["gain"], model.Solver.steps, late.RATE = 3.0, 2, 99, 0.5
 model.scale = functools.wraps(model.scale)(lambda: 2)
@@ -96,7 +97,8 @@ print(json.dumps([here, result.nfev, result.nfail]))
     ids=["timeout", "evaluators", "processes"],
 )
 def test_workers_change_nothing_but_the_speed(tmp_path, workers, how):
-    for name, text in {"model.py": MODEL, "late.py": "RATE = 0", "script.py": SCRIPT}.items():
+    (tmp_path / "folder").mkdir()
+    for name, text in {"model.py": MODEL, "folder/late.py": "RATE = 0", "script.py": SCRIPT}.items():
         (tmp_path / name).write_text(text)
     line = [sys.executable, "script.py", "--fast", json.dumps([workers, how])]
     done = subprocess.run(line, cwd=tmp_path, env=ENVIRONMENT, capture_output=True, text=True, check=False)
