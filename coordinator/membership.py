@@ -4,7 +4,7 @@ A *seat* is a search, which outlives any one process. With a published engine ev
 are as many as the job says, and a further process is a *helper* of one of them, and first in line to take it over.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from itertools import count
 
 from coordinator.state import CoordinatorState, Member
@@ -21,6 +21,9 @@ class Membership:
         self.live = {member.id: member for member in state.members.values() if member.state == "running"}
         self.changed: set[int] = set()
         """The islands whose role or helpers have changed. Whoever tells them clears it."""
+        self._ever_seated = defaultdict[int, set[int]](set)
+        for member in state.members.values():
+            self._ever_seated[member.seat].add(member.id)
         self._epoch = 0
         self._links: Links | None = None
         self._index()
@@ -48,6 +51,7 @@ class Membership:
         if not job.has_helpers:
             if member.seat in self.searches:
                 member.seat = self._vacant_seat() or 0  # It keeps its own engine and search there.
+                self._ever_seated[member.seat].add(member.id)
         elif member.role == "helper" or member.seat in self.searches or member.seat >= job.islands:
             self._place(member)
         member.state = "running"
@@ -65,7 +69,8 @@ class Membership:
                 self.changed.add(self.searches[member.seat].id)
 
     def is_successor(self, member: Member) -> bool:
-        return any(other.seat == member.seat and other.id != member.id for other in self._state.members.values())
+        """Whether another island has worked for its seat."""
+        return len(self._ever_seated[member.seat]) > 1
 
     def helpers_of(self, member: Member) -> list[Member]:
         return self._helpers.get(member.seat, []) if self.searches.get(member.seat) is member else []
@@ -127,6 +132,7 @@ class Membership:
             load = self._load() if load is None else load
             member.role, member.seat = "helper", min(self.searches, key=lambda seat: (load[seat], seat))
             load[member.seat] += member.evaluators
+        self._ever_seated[member.seat].add(member.id)
         self._state.run.roster += 1
         member.assignment, member.engine = self._state.run.roster, self._state.job.engine_for(member.seat).name
         self.changed |= {member.id, self.searches[member.seat].id}

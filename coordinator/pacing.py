@@ -8,6 +8,7 @@ from coordinator.state import Member
 _SLOW = 3.0
 """Times the seconds of the run's typical evaluation."""
 _WORTH_WAITING_SECONDS = 1.0
+"""A quicker evaluation neither holds a run up, nor is missed."""
 _LONGEST_WAIT_SECONDS = 900.0
 
 
@@ -22,7 +23,10 @@ class Pace:
     def would_hold_up(self, member: Member, free: int) -> bool:
         """Whether the others would spend the rest of the budget before this machine has made one more evaluation."""
         seconds = member.seconds_each
-        return seconds is not None and seconds > _SLOW * self._typical and seconds * self._rate > free
+        # A quick search leaves its helpers idle, however much quicker they are, so it must get the last ones itself.
+        if seconds is None or seconds < _WORTH_WAITING_SECONDS:
+            return False
+        return seconds > _SLOW * self._typical and seconds * self._rate > free
 
 
 def grace_for(member: Member, lost_after: float) -> float:

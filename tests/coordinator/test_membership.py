@@ -56,3 +56,17 @@ def test_a_slow_machine_gets_none_of_the_last_evaluations():
     fast.seconds_each, slow.seconds_each = 1.0, 30.0
     pace = Pace([fast, slow])
     assert [pace.would_hold_up(*case) for case in [(slow, 1000), (slow, 400), (fast, 1)]] == [False, True, False]
+
+
+def test_a_search_too_quick_to_use_its_helper_gets_the_last_evaluations_itself():
+    search, helper = joined("auto", [1, 1]).state.members.values()
+    search.seconds_each, helper.seconds_each = 8e-4, 1e-4
+    assert not Pace([search, helper]).would_hold_up(search, 1)
+
+
+def test_a_successor_is_known_also_after_a_restart():
+    coordinator = joined("ceda", [1, 1])
+    coordinator.lose(coordinator.state.members[1])
+    coordinator.handle(Join(run=coordinator.run.id, token="heir", host="", pid=1, address=""), 0.0)
+    for members in (coordinator.members, Coordinator(coordinator.state, 0.0).members):
+        assert [members.is_successor(member) for member in members.live.values()] == [False, True]
