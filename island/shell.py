@@ -66,7 +66,7 @@ def run_island(placement: Placement, cancelled: Callable[[], bool] = bool) -> No
     with Network(placement.secret) as network, contextlib.suppress(RunEnded):
         link = Link(network, placement.coordinator)
         offer = link.request(Hello(run=""), Offer, placement.patience, cancelled)
-        unreported.deliver(kept, offer.run, link, placement.patience, cancelled)
+        unreported.deliver(kept, offer.run, link, cancelled)
         job = offer.job.model_copy(update={"evaluators": placement.evaluators or offer.job.evaluators})
         try:
             with (
@@ -89,8 +89,13 @@ def run_island(placement: Placement, cancelled: Callable[[], bool] = bool) -> No
                 )
                 welcome = link.request(join, Welcome, placement.patience, cancelled)
                 island = Island(job, join.token, welcome, time.monotonic())
+                log.info("joined as island %d, %s", island.id, _doing(island))
                 try:
                     _serve(island, evaluators, link, channels, placement.patience, cancelled)
+                except Failure:
+                    # It has no worker left, but can still hand in its results and its lease.
+                    _serve(island, evaluators, link, channels, placement.patience, cancelled=lambda: True)
+                    raise
                 finally:
                     if not island.gone:
                         _finish_alone(island, evaluators, kept)
@@ -119,7 +124,7 @@ def _serve(
     cancelled: Callable[[], bool],
 ) -> None:
     heard_at, leave_by = time.monotonic(), math.inf
-    now, role = heard_at, None
+    now, role = heard_at, island.role
     while True:
         before, now = now, time.monotonic()
         if now - before > _SUSPENDED_SECONDS:
@@ -131,8 +136,7 @@ def _serve(
             return
         if role is not island.role:
             role = island.role
-            doing = "evaluating for another's search" if isinstance(role, Helper) else "holding a search"
-            log.info("joined as island %d, %s", island.id, doing)
+            log.info("island %d is now %s", island.id, _doing(island))
         channels.follow(island.migration.neighbours)
         for message in channels.receive():
             island.receive(message, now)
@@ -170,6 +174,10 @@ def _serve(
         else:
             evaluators.collect(0.0)  # A replaced worker may have come up.
             link.socket.poll(50 if evaluators.idle and not _has_team(island) else 5)
+
+
+def _doing(island: Island) -> str:
+    return "evaluating for another's search" if isinstance(island.role, Helper) else "holding a search"
 
 
 def _has_team(island: Island) -> bool:

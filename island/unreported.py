@@ -14,6 +14,8 @@ from protocol.wire.messages import Orders, Report
 log = logging.getLogger("mceda")
 
 _SUFFIX = ".report"
+_ANSWER_SECONDS = 20.0
+"""A coordinator ignores a report that does not fit its folder, as when that is an older copy. The island must go on."""
 
 
 def keep(reports: Iterable[Report], folder: Path) -> None:
@@ -30,16 +32,14 @@ def keep(reports: Iterable[Report], folder: Path) -> None:
                 log.warning("the last report is kept in %s; the next island to start there delivers it", folder)
 
 
-def deliver(folder: Path, run: str, link: Link, patience: float, cancelled: Callable[[], bool]) -> None:
+def deliver(folder: Path, run: str, link: Link, cancelled: Callable[[], bool]) -> None:
     """Reports carry totals, so it does no harm if several islands deliver the same one."""
     for path in sorted(folder.glob(f"*{_SUFFIX}")):
         if not path.name.startswith(f"{run}-"):
             continue
         try:
-            report = decode([path.read_bytes()])
-            while isinstance(report, Report):
-                if link.request(report, Orders, patience, cancelled).sequence >= report.sequence:
-                    break
+            if isinstance(report := decode([path.read_bytes()]), Report):
+                _hand_in(report, link, cancelled)
             path.unlink()
         except FileNotFoundError:
             continue
@@ -47,6 +47,10 @@ def deliver(folder: Path, run: str, link: Link, patience: float, cancelled: Call
             log.warning("cannot deliver %s: %s", path, error)
     with contextlib.suppress(OSError):
         folder.rmdir()
+
+
+def _hand_in(report: Report, link: Link, cancelled: Callable[[], bool]) -> None:
+    link.request(report, Orders, _ANSWER_SECONDS, cancelled, fits=lambda orders: orders.sequence >= report.sequence)
 
 
 def _show(report: Report) -> None:
