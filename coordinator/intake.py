@@ -21,9 +21,8 @@ def is_sound(report: Report, member: Member, space: Space) -> bool:
         x = np.array(report.best.x)
         if len(x) != width or (x < space.low).any() or (x > space.high).any():
             return False
-        if (residuals := report.best.residuals) is not None and (
-            residuals.ndim != 1 or not np.isfinite(residuals).all()
-        ):
+        residuals = report.best.residuals
+        if residuals is not None and (residuals.ndim != 1 or not np.isfinite(residuals).all()):
             return False
     if any(error is not None and len(error.x) != width for error in (report.error, *report.first_errors)):
         return False
@@ -49,6 +48,7 @@ def take_results(report: Report, member: Member, state: CoordinatorState, change
     run.varies |= report.varies
     run.notes += [note for note in report.notes if note not in run.notes][: _MOST_NOTES - len(run.notes)]
     run.x0_done |= report.x0_done
+    run.x0_count = max(run.x0_count, report.x0_count)
     _take_best(report, member, state, changes, nfev)
     holds_seat = member.role == "search" and report.assignment == member.assignment
     leader = None if run.best_island is None else state.members[run.best_island]

@@ -81,6 +81,7 @@ class Coordinator:
         self._x0_holder: int | None = None
         # A run that is resumed after its first evaluations failed gets as many tries again.
         self._nfail_before = self.nfail
+        self._has_succeeded = any(member.tally.succeeded for member in state.members.values())
         self._acting_on: dict[int, int] = {}
         self._to_tell: set[int] = set()
         self._links = self.members.links()
@@ -122,7 +123,7 @@ class Coordinator:
             case Join():
                 return self._on_join(message)
             case Report():
-                return self._on_report(message)
+                return self._on_report(message, now)
             case Relay():
                 self._parcels.accept(message)
                 return None
@@ -226,7 +227,7 @@ class Coordinator:
         gathered = len(self.members.live) >= self.job.islands
         self._grant_from = min(self._grant_from, self.run.elapsed + (0 if gathered else self._gather))
 
-    def _on_report(self, report: Report) -> Message | None:
+    def _on_report(self, report: Report, now: float) -> Message | None:
         member = self.members.by_token.get(report.token)
         if member is None:
             self.count_dropped("foreign")
@@ -239,9 +240,8 @@ class Coordinator:
             self.count_dropped("malformed")
             return None
         tally = report.tally
-        is_news = (tally.spent, tally.infeasible, report.returned) != (
-            (member.account.spent, member.tally.infeasible, member.account.returned)
-        )
+        known = member.account.spent, member.tally.infeasible, member.account.returned
+        is_news = (tally.spent, tally.infeasible, report.returned) != known
         if is_news or report.leaving or report.records is not None or member.state == "lost":
             self._changes.members.add(member.id)
         if member.state == "lost" and not self.run.finished and not report.leaving:
@@ -250,6 +250,7 @@ class Coordinator:
         returned = member.account.granted - tally.spent if report.leaving else report.returned
         self.ledger.settle(member.account, tally.spent, returned)
         self.nfail += tally.failed - member.tally.failed
+        self._has_succeeded |= tally.succeeded > 0
         before, self._acting_on[member.id] = member.tally, report.assignment
         member.sequence, member.tally, member.wanted = report.sequence, tally, report.wanted
         member.rate, member.unreachable, member.stuck = report.rate, report.unreachable, report.stuck
@@ -262,14 +263,14 @@ class Coordinator:
         member.last_seen = self.run.elapsed
         if (fatal := fatal_news(report, self.run)) is not None:
             # Also after another reason to end: the result must not pass for a success.
-            self.stop("failed", self._origin + self.run.elapsed)
+            self.stop("failed", now)
             self.run.reason, self.run.failure = "failed", fatal
         elif report.exhausted:
-            self.stop("exhausted", self._origin + self.run.elapsed)
+            self.stop("exhausted", now)
         take_results(report, member, self.state, self._changes, self.ledger.spent if self._remote else UNLIMITED)
         if report.leaving:
             self.members.remove(member, lost=False)
-        self._check_results(self._origin + self.run.elapsed)
+        self._check_results(now)
         self._grant(member)
         return self._orders(member)
 
@@ -296,14 +297,14 @@ class Coordinator:
     def _has_only_failed(self) -> bool:
         """Whether so many have failed, and none succeeded, that no more are to be started."""
         error = self.run.error
-        if error is None or self.run.best_value is not None or self.run.varies:
+        if error is None or self.run.best_value is not None or self._has_succeeded:
             return False
         limit = NANS_BEFORE_GIVING_UP if error.text.startswith(NOT_FINITE) else ERRORS_BEFORE_GIVING_UP
         return self.nfail - self._nfail_before >= limit or self.nfail >= self.job.budget
 
     def _review(self, now: float) -> None:
         """All that takes a pass over the islands."""
-        stalled = self.run.elapsed - self._ticked_at > self.job.lost_after / 2
+        was_away = self.run.elapsed - self._ticked_at > self.job.lost_after / 2
         self._ticked_at = self.run.elapsed
         if self._remote:
             self._pace = Pace(self.members.live.values())
@@ -311,7 +312,7 @@ class Coordinator:
             self._fail_by_outage(now)
         self._to_tell.update(member.id for member in self.outages.release(self.members.live.values(), self.run.elapsed))
         for member in list(self.members.live.values()):
-            if stalled:  # It was the coordinator that was away.
+            if was_away:  # The silence was the coordinator's own.
                 member.last_seen = self.run.elapsed
             if self._remote and self.run.elapsed - member.last_seen > self.job.lost_after:
                 self.lose(member)
@@ -348,11 +349,8 @@ class Coordinator:
 
     def _check_end(self, now: float) -> None:
         live = self.members.live
-        if (
-            self.ledger.free == 0
-            and not any(member.account.held for member in live.values())
-            and not self._is_awaiting()
-        ):
+        is_spent = self.ledger.free == 0 and not any(member.account.held for member in live.values())
+        if is_spent and not self._is_awaiting():
             if self.outages.since is not None:
                 self._fail_by_outage(now)
             self.stop("budget", now)
@@ -396,5 +394,6 @@ class Coordinator:
             time_left=self.time_left,
             best_value=self.run.best_value,
             evaluate_x0=self._x0_due and member.id == self._x0_holder,
+            x0_count=self.run.x0_count,
             stop=self.run.reason is not None,
         )

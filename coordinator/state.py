@@ -92,6 +92,8 @@ class RunState(BaseModel):
     best_island: int | None = None
     history: History = Field(default_factory=lambda: History(resolution=50))
     x0_done: bool = False
+    x0_count: int = 0
+    """How many of `Job.starts` have been evaluated, from the first on."""
     error: Trouble | None = None
     """The objective's latest error."""
     first_errors: list[Trouble] = Field(default_factory=list)
@@ -133,6 +135,8 @@ class CoordinatorState:
             self.run.time_limit_from = self.run.elapsed
         if self.run.reason == "stalled" and job.budget > self.job.budget:
             self.run.last_gain.nfev = sum(member.account.spent for member in self.members.values())
+        if (job.x0, job.further_x0) != (self.job.x0, self.job.further_x0):
+            self.run.x0_done, self.run.x0_count = False, 0
         self.job = job
         self.run.reason, self.run.failure, self.run.finished = None, "", False
         self.run.declined = []

@@ -64,7 +64,6 @@ class Island:
         self._reported_at = now
         self._first_sent: dict[str, tuple[object, int]] = {}
         self._state_due, self._state_at_spent = now + job.heartbeat, 0
-        self._starts_due = False
         self._probe: Batch | None = None
         self._probe_point: list[float] | None = None
         self._run_best: float | None = None
@@ -134,7 +133,7 @@ class Island:
             return self._start(self._probe, now)
         if isinstance(role, Helper):
             return self._start(role.take(available), now)
-        if self._starts_due:
+        if self._starts.are_due:
             return self._start(self._starts.take(role.core), now)
         if self.job.objective.vectorized and self._is_asking and available < role.even_share():
             return None
@@ -144,7 +143,7 @@ class Island:
         """For an evaluator that `next_batch` left idle while the last of a generation are running."""
         if isinstance(self.role, Helper) or not self.lease.available:
             return None
-        if self._has_ended or self.health.suspect or self._starts_due:
+        if self._has_ended or self.health.suspect or self._starts.are_due:
             return None
         return self._start(self.role.take_spare(self.workload.seconds_each, now), now)
 
@@ -160,11 +159,9 @@ class Island:
             self.health.add_probe(evaluations)
             self._probe, self._urgent = None, True
         else:
-            self.health.add(evaluations, can_probe=(is_routine or self._has_succeeded) and not self._starts_due)
-        if self._starts_due:
-            core = self.role.core if isinstance(self.role, Searcher) else None
-            self._starts.finish(batch, evaluations, core, cut=self.leaving)
-            self._starts_due, self._urgent = not self._starts.done, True
+            self.health.add(evaluations, can_probe=(is_routine or self._has_succeeded) and not self._starts.are_due)
+        core = self.role.core if isinstance(self.role, Searcher) else None
+        self._urgent |= self._starts.finish(batch, evaluations, core)
         self._note_end()
         if self.progress.value <= self._goal:
             self.leave()
@@ -196,7 +193,7 @@ class Island:
             idle = evaluators - workload.running
             parcels = role.parcels(evaluators, idle, self.lease.available, workload.seconds_each, now)
         else:
-            parcels = role.parcels(not self._has_ended and not self._starts_due, now) if role.team.machines else []
+            parcels = role.parcels(not self._has_ended and not self._starts.are_due, now) if role.team.machines else []
         return Relay(run=self._welcome.run, token=self._token, parcels=parcels) if parcels else None
 
     def report(self, now: float, *, force: bool = False) -> Report | None:
@@ -243,7 +240,8 @@ class Island:
             fatal=progress.fatal,
             varies=progress.varies,
             unreachable=migration.unreachable(now),
-            x0_done=self._starts.done and bool(self.job.starts),
+            x0_done=self._starts.done,
+            x0_count=self._starts.count,
             stuck=progress.stuck,
             suspect=health.suspect,
             leaving=is_last,
@@ -286,18 +284,16 @@ class Island:
         if seat is None:
             return Helper(self._assignment, self.job.dimension, self.job.heartbeat)
         core = Core.at_seat(self.job, seat, self.id, self.workload.evaluators, self.progress)
-        return Searcher(self.job, core, self.workload.evaluators)
+        return Searcher(self.job, core, self.workload)
 
     def _open_generation(self, searcher: Searcher, outlook: int, now: float) -> None:
-        workload = self.workload
-        searcher.trusts_objective = self._has_succeeded
-        searcher.own_machine(0 if self.health.suspect else workload.evaluators, workload.seconds_each, workload.running)
+        searcher.trusts_objective, searcher.is_set_aside = self._has_succeeded, self.health.suspect
         # Not before there is a lease, so that x0 can shape the first generation.
-        if searcher.generations.is_open or self._starts_due:
+        if searcher.generations.is_open or self._starts.are_due:
             return
         if (self.lease.available and not self.health.suspect) or searcher.has_helpers_waiting:
             if self._deadline < math.inf and self.lease.rate:
-                rate = self.lease.rate * max(1.0, searcher.width / workload.evaluators)
+                rate = self.lease.rate * max(1.0, searcher.width / self.workload.evaluators)
                 outlook = min(outlook, int(rate * max(0.0, self._deadline - now)))
             searcher.open_generation(outlook)
             if not searcher.generations.is_open:
@@ -309,8 +305,6 @@ class Island:
             self.lease.start(len(batch.points), now)
             self.workload.start(now)
             batch.handed_out_at, batch.assignment = now, self._assignment
-            if isinstance(self.role, Searcher):
-                self.role.started()
         return batch
 
     def _pass_on(self, batch: Batch, evaluations: Evaluations, nfev: int) -> int:
@@ -318,7 +312,7 @@ class Island:
         role = self.role
         is_current = batch.assignment == self._assignment and batch is not self._probe
         if is_current and isinstance(role, Searcher):
-            return role.finish(batch, evaluations, nfev)
+            return role.core.finish(batch, evaluations, nfev)
         if is_current and isinstance(role, Helper):
             role.finish(batch, evaluations)
         elif isinstance(role, Searcher) and batch is not self._probe and not batch.constraints_only:
@@ -357,7 +351,7 @@ class Island:
         if isinstance(self.role, Searcher) and (orders.helpers or self.role.team.machines):
             self.role.take_back(self.role.team.follow(orders.helpers))
         self._note_end()
-        self._starts_due = orders.evaluate_x0 and not self._starts.done
+        self._starts.follow(orders.evaluate_x0, orders.x0_count)
         is_new_probe = orders.probes > self.health.probes and self._probe is None and self.health.suspect
         self._probe_point = orders.probe if is_new_probe else None
         self.health.others_fail = orders.outage

@@ -7,7 +7,7 @@ from island.core import Core
 from island.evaluation.buffer import CAPACITY
 from island.generations import Batch
 from island.team import Finished, Team, longest_wait
-from protocol.evaluations import Evaluations
+from island.workload import Workload
 from protocol.job import Job
 from protocol.wire.messages import Parcel
 
@@ -20,16 +20,17 @@ _WORTH_SENDING_SECONDS = 0.001
 class Searcher:
     """Decides how wide a generation is, and who gets which of its points."""
 
-    def __init__(self, job: Job, core: Core, evaluators: int) -> None:
+    def __init__(self, job: Job, core: Core, workload: Workload) -> None:
         self.core, self.generations = core, core.generations
         self.team = Team(job.heartbeat)
-        self.width = self._own_evaluators = evaluators
+        self.width = workload.evaluators
         """The evaluators that a generation is for."""
         self.trusts_objective = False
         """Until an evaluation has succeeded, each may be a typo's, and is handed out by itself."""
+        self.is_set_aside = False
+        """Whether its own machine evaluates nothing but probes."""
+        self._own = workload
         self._is_vectorized = job.objective.vectorized
-        self._own_seconds: float | None = None
-        self._own_batches = 0
         self._longest_wait = math.inf
         self._idle_since: float | None = None
 
@@ -37,13 +38,9 @@ class Searcher:
     def has_helpers_waiting(self) -> bool:
         return bool(self.team.ready) and self._needs_helpers
 
-    def own_machine(self, evaluators: int, seconds_each: float | None, batches_running: int) -> None:
-        """`evaluators` is 0 while it is set aside."""
-        self._own_evaluators, self._own_seconds, self._own_batches = evaluators, seconds_each, batches_running
-
     def open_generation(self, remaining: int) -> None:
-        machines = [(self._own_seconds, self._own_evaluators)]
-        self._longest_wait, width = math.inf, self._own_evaluators
+        self._longest_wait, width = math.inf, 0 if self.is_set_aside else self._own.evaluators
+        machines = [(self._own.seconds_each, width)]
         if self.team.machines and self._needs_helpers:
             machines += [(each.seconds_each, each.evaluators) for each in self.team.machines.values()]
             self._longest_wait = longest_wait(machines)
@@ -54,7 +51,7 @@ class Searcher:
         self.generations.open_generation(remaining)
 
     def even_share(self) -> int:
-        return -(-self.generations.queued // max(1, self.width - self._own_batches - self.team.batches_out))
+        return -(-self.generations.queued // max(1, self.width - self._own.running - self.team.batches_out))
 
     def take(self, lease: int, seconds_each: float | None) -> Batch | None:
         """Of the open generation, for an evaluator of a machine with that lease and speed."""
@@ -73,7 +70,7 @@ class Searcher:
         """For an evaluator that `take` left idle."""
         if self._is_slow(seconds_each):
             return self.generations.take_spare()
-        seconds = seconds_each or self._own_seconds
+        seconds = seconds_each or self._own.seconds_each
         if self._is_vectorized or not self.generations.is_open or self.generations.queued:
             return None
         if self._idle_since is None:
@@ -102,16 +99,10 @@ class Searcher:
         for batch, evaluations in finished:
             self.core.learn(batch, evaluations)
 
-    def finish(self, batch: Batch, evaluations: Evaluations, nfev: int) -> int:
-        self._own_batches -= 1
-        return self.core.finish(batch, evaluations, nfev)
-
-    def started(self) -> None:
-        self._own_batches += 1
-
     @property
     def _needs_helpers(self) -> bool:
-        return not self._own_evaluators or self._own_seconds is None or self._own_seconds >= _WORTH_SENDING_SECONDS
+        seconds = self._own.seconds_each
+        return self.is_set_aside or seconds is None or seconds >= _WORTH_SENDING_SECONDS
 
     def _is_slow(self, seconds_each: float | None) -> bool:
         return seconds_each is not None and seconds_each > self._longest_wait

@@ -69,7 +69,7 @@ JOB = _keys(
 BEST = _keys("x value violation found_at outputs residuals")
 LAST_GAIN = _keys("nfev value first_value violation")
 RUN = _keys(
-    "id elapsed time_limit_from reason failure finished best_island x0_done varies notes roster dropped",
+    "id elapsed time_limit_from reason failure finished best_island x0_done x0_count varies notes roster dropped",
     {"history": _HISTORY, "error": _TROUBLE, "first_errors": _TROUBLE, "declined": _TROUBLE, "last_gain": LAST_GAIN},
 )
 ISLAND = _keys(

@@ -91,9 +91,9 @@ class Best(WireData):
         return made
 
     def beats(self, other: "Best | None") -> bool:
-        return other is None or (self.violation, self.value, self.found_at) < (
-            (other.violation, other.value, other.found_at)
-        )
+        if other is None:
+            return True
+        return (self.violation, self.value, self.found_at) < (other.violation, other.value, other.found_at)
 
 
 class Records(WireData):
@@ -242,6 +242,8 @@ class Report(Message):
     """It has seen two different values."""
     unreachable: list[Total] = Field(default_factory=list)
     x0_done: bool = False
+    x0_count: Total = 0
+    """How many of `Job.starts` it knows to have been evaluated, from the first on."""
     stuck: bool = False
     """It has given up looking for feasible points."""
     suspect: bool = False
@@ -282,6 +284,8 @@ class Orders(Message):
     time_left: float | None
     best_value: float | None
     evaluate_x0: bool
+    x0_count: Total = 0
+    """Where in `Job.starts` to go on."""
     stop: bool
 
 

@@ -1,8 +1,10 @@
 """An objective that fails everywhere, for a while or for good, and one that fails only in places."""
 
+import contextlib
+
 import pytest
 
-from mceda import RunError, minimize
+from mceda import RunError, load, minimize
 
 BOX = [(-5, 5)] * 2
 
@@ -45,6 +47,19 @@ def test_the_run_goes_on_when_an_outage_is_over(caplog, monkeypatch):
 def test_a_budget_that_ends_in_an_outage_is_no_success():
     with pytest.raises(RunError, match="fails everywhere"):
         minimize(Licensed(range(10, 100)), BOX, budget=24, seed=1, engine="de", options={"population": 6})
+
+
+def test_evaluations_that_break_a_limit_have_not_failed_though_their_value_is_constant(tmp_path):
+    def only_to_be_made_feasible(x):
+        if x[0] > -2:
+            raise ValueError("no mesh")
+        return {"value": 0.0, "stress": float(abs(x + 3).sum())}
+
+    limit = {"output": "stress", "high": -1}
+    with contextlib.suppress(RunError):
+        minimize(only_to_be_made_feasible, BOX, constraints=limit, budget=600, seed=1, engine="de", out=tmp_path)
+    result = load(tmp_path).result
+    assert (result.reason, result.nfail > 40) == ("budget", True)
 
 
 def test_a_region_that_fails_is_no_outage(caplog):

@@ -66,7 +66,7 @@ class World:
             self.size += chance.randint(0, 2)
             table["islands"] |= {"engine": "auto", "options": {"surrogate": False}, "count": chance.randint(1, 2)}
         if chance.random() < 0.3:
-            table["x0"] = [1.0, 2.0]
+            table["x0"] = [[1.0, float(row)] for row in range(min(1 + seed % 5, table["budget"]))]
         job = job_from_table(table, Path())
         self.job = job.model_copy(
             update={"objective": job.objective.model_copy(update={"vectorized": chance.random() < 0.3})}
@@ -126,11 +126,8 @@ class World:
                 process.island.leave()
                 for ends_at, batch, evaluations in process.running:
                     if ends_at > self.now:
-                        evaluations.status[evaluations.paid], evaluations.values[:], evaluations.errors = (
-                            CUT,
-                            np.nan,
-                            {},
-                        )
+                        evaluations.status[evaluations.paid] = CUT
+                        evaluations.values[:], evaluations.errors = np.nan, {}
                     self._finish(process, batch, evaluations)
                 self.unreported += process.island.last_reports(self.now)
                 self.owed.update(process.finished)
