@@ -20,7 +20,7 @@ class Problem:
     zero_optimum: bool = False
     """Whether the optimum is known and has been subtracted from the values."""
     with_residuals: Callable[[Array], dict[str, Array]] | None = None
-    """Where the value follows a sum of squares: `function` as "value", and the "residuals", a row for each point."""
+    """Where the value follows a sum of squares: `function` as CRITERION, and a row of "residuals" a point."""
 
     def objective(self, residuals: bool) -> Callable[[Array], Array | dict[str, Array]]:
         return self.with_residuals if residuals and self.with_residuals else self.function

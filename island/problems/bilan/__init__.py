@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from island.evaluation.returns import CRITERION, RESIDUALS
 from island.problems.base import Problem
 from island.problems.bilan.criteria import CRITERIA
 from island.problems.bilan.model import BOUNDS, CEILINGS, Bilan
@@ -49,7 +50,7 @@ class _Fit:
 
     def with_residuals(self, parameters: Array) -> dict[str, Array]:
         residuals = np.empty((len(parameters), len(self._scored)))
-        return {"value": self._evaluate(parameters, residuals), "residuals": residuals}
+        return {CRITERION: self._evaluate(parameters, residuals), RESIDUALS: residuals}
 
     def _evaluate(self, parameters: Array, residuals: Array | None) -> Array:
         meaningful = np.fmin(np.fmax(parameters, 0.0), _CEILINGS)

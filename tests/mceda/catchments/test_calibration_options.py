@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from real_runs import ROOT
 
+from island.evaluation.returns import CRITERION
 from island.problems import builtin
 from mceda import InputError, minimize
 from mceda.catchments import catchment_problem
@@ -79,9 +80,9 @@ def test_the_criterion_follows_the_sum_of_the_squared_residuals(criterion):
     observed = np.array(Calibration().read(EXAMPLE).options["runoff"][12:], dtype=float)
     variance = np.nanvar(np.log(observed) if criterion == "lnns" else observed)
     mean_square = np.mean(returned["residuals"][:2] ** 2, axis=1)
-    assert (returned["value"][:2] == problem.function(POINTS)).all()
-    assert returned["value"][:2] == pytest.approx(mean_square if criterion == "mse" else 1 - mean_square / variance)
-    assert np.isnan(returned["value"][2])
+    assert (returned[CRITERION][:2] == problem.function(POINTS)).all()
+    assert returned[CRITERION][:2] == pytest.approx(mean_square if criterion == "mse" else 1 - mean_square / variance)
+    assert np.isnan(returned[CRITERION][2])
     assert np.isnan(returned["residuals"][2]).all()
 
 
