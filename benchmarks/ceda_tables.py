@@ -5,6 +5,7 @@ python benchmarks/ceda_tables.py NAME --runs benchmarks/scratch/NAME
 """
 
 from markdown_tables import table
+from reference_data import shared_rows
 from scipy.stats import binomtest, sem
 from study_tables import against, main
 
@@ -32,18 +33,18 @@ def verdict(samples, problem, name, reference):
     return WORDS[rank_sum(samples.losses(problem, name), samples.losses(problem, reference), 0.05)]
 
 
-def copulas(runs, published):
+def copulas(runs):
     at = {count: Samples(runs, count, floor=0) for count in (100_000, 300_000, 500_000)}
-    means = published("classic-10d-published-means.csv")
+    means = shared_rows("reference/classic-10d-published-means.csv")
+    theirs = {(row["function"], row["variant"], int(row["evaluations"])): row for row in means}
     for problem in at[500_000].problems:
         rows = []
-        for row in means:
-            count, variant = int(row["evaluations"]), row["variant"]
-            # A single island has all but stopped by the first checkpoint.
-            if row["function"] == problem and count in at and (variant == "islands" or count == 500_000):
-                ours = [at[count].values[problem, f"{variant}-{copula}"].mean() for copula in COPULAS]
-                cells = [f"{short(mean)} ({short(row[copula])})" for mean, copula in zip(ours, COPULAS, strict=True)]
-                rows.append([f"{variant}, {count:,}", *cells])
+        # A single island has all but stopped by the first checkpoint.
+        for variant, count in (*(("islands", count) for count in at), ("sequential", 500_000)):
+            cells = [short(at[count].values[problem, f"{variant}-{copula}"].mean()) for copula in COPULAS]
+            if row := theirs.get((problem, variant, count)):
+                cells = [f"{ours} ({short(row[copula])})" for ours, copula in zip(cells, COPULAS, strict=True)]
+            rows.append([f"{variant}, {count:,}", *cells])
         table([problem, *COPULAS], rows)
     final = Samples(runs)
     table(
@@ -55,7 +56,7 @@ def copulas(runs, published):
     )
 
 
-def classic(runs, published):
+def classic(runs):
     rows = []
     for count, means in CLASSIC_MEANS.items():
         samples = Samples(runs, count, floor=0)
@@ -65,8 +66,8 @@ def classic(runs, published):
     table(["function", "evaluations", "published mean", "our mean", "our median", "our worst"], rows)
 
 
-def cec2013(runs, published):
-    samples, means = Samples(runs), published("cec2013-10d-published-means.csv")
+def cec2013(runs):
+    samples, means = Samples(runs), shared_rows("reference/cec2013-10d-published-means.csv")
     names, theirs = samples.configurations, {f"cec2013-f{row['function']}": row for row in means}
 
     def cell(problem, name):
@@ -96,7 +97,7 @@ def cec2013(runs, published):
     table(["lower / higher than", *rivals], rows)
 
 
-def settings(runs, published):
+def settings(runs):
     samples = Samples(runs)
     counts = against(samples, "published")
     table(
@@ -115,7 +116,7 @@ def settings(runs, published):
     )
 
 
-def extensions(runs, published):
+def extensions(runs):
     for islands in ("one", "four"):
         samples = Samples([run for run in runs if run.configuration.startswith(islands)])
         counts = against(samples, islands)
@@ -123,7 +124,7 @@ def extensions(runs, published):
         table(["configuration", "better / equal / worse", "targets reached"], rows)
 
 
-def sockets(runs, published):
+def sockets(runs):
     samples, rows, paced = Samples(runs, floor=0), [], []
     for problem in samples.complete:
         alone, ring, simulated = (samples.values[problem, name] for name in ("none", "ring", "ring-in-one-process"))

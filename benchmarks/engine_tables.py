@@ -6,6 +6,7 @@ python benchmarks/engine_tables.py NAME --runs benchmarks/scratch/NAME
 
 import numpy as np
 from markdown_tables import table
+from reference_data import shared_rows
 from study_tables import RESULTS, against, main
 
 from mceda.studies.samples import Samples, median
@@ -16,7 +17,9 @@ GENETIC_CHECKPOINTS = [100]
 
 
 def spent(samples, problem, name):
-    return int(np.median([run.nfev for run in samples.runs[problem, name]]))
+    """Blank for runs from a CSV file, which does not give their length."""
+    counts = [run.nfev for run in samples.runs[problem, name]]
+    return "" if None in counts else int(np.median(counts))
 
 
 def medians(samples):
@@ -34,7 +37,7 @@ def ranking(samples, reference):
     return test
 
 
-def shade_weights(runs, published):
+def shade_weights(runs):
     samples = Samples(runs)
     table(
         ["weights", "score", *samples.complete],
@@ -47,10 +50,10 @@ def shade_weights(runs, published):
     table(["median evaluations", *solved], [[name, *(spent(samples, p, name) for p in solved)] for name in names])
 
 
-def bbo_variants(runs, published):
+def bbo_variants(runs):
     theirs = {
         (f"cec2013-f{row['function']}", row["variant"].lower()): float(row["median"])
-        for row in published("cec2013-10d-published-bbo.csv")
+        for row in shared_rows("reference/cec2013-10d-published-bbo.csv")
     }
     for suffix in ("", "-constant"):
         own = [run for run in runs if run.configuration.endswith("-constant") == bool(suffix)]
@@ -68,17 +71,14 @@ def bbo_variants(runs, published):
             rows = [[p, *("{:.3g} ({:.3g})".format(*pairs[p, name]) for name in names)] for p in samples.complete]
             close = [sum(1 / 3 <= np.divide(*pairs[p, name]) <= 3 for p in samples.complete) for name in names]
             table(["median (published)", *names], [*rows, ["within a factor of 3", *close]])
-    if theirs:
-        as_runs = [
-            run.model_copy(update={"best": [pairs[run.problem, run.configuration][1]] * len(run.best)})
-            for runs_of_one in samples.runs.values()
-            for run in runs_of_one[:1]
-            if run.problem in samples.complete
-        ]
-        table(["the published medians", "mean rank"], friedman(Samples(as_runs)).ranks.items())
+            as_runs = [
+                samples.runs[cell][0].model_copy(update={"evaluations": [1], "best": [pair[1]]})
+                for cell, pair in pairs.items()
+            ]
+            table(["the published medians", "mean rank"], friedman(Samples(as_runs)).ranks.items())
 
 
-def bbo_catchments(runs, published):
+def bbo_catchments(runs):
     for criterion in ("mae", "mse", "ns"):
         print(criterion)
         samples = Samples([run for run in runs if run.problem.endswith(f"-{criterion}")])
@@ -90,7 +90,7 @@ def bbo_catchments(runs, published):
     ranking(Samples([run for run in runs if run.configuration != "bs"], at=10_200), "scde")
 
 
-def cea_local(runs, published):
+def cea_local(runs):
     samples = Samples(runs)
     names, sizes = samples.configurations, sorted({run.dimension for run in runs})
     ranking(samples, "quasi-newton")
@@ -101,13 +101,13 @@ def cea_local(runs, published):
     medians(Samples([run for run in runs if run.problem in ("bbob-f9", "bbob-f23")]))
 
 
-def cea_local_and_brent(runs, published):
-    cea_local(runs, published)
+def cea_local_and_brent(runs):
+    cea_local(runs)
     samples = Samples([*runs, *read_results([RESULTS / "brent-baseline.csv"])])
     table(["against brent", "better / same / worse"], against(samples, "brent").items())
 
 
-def cea_genetic(runs, published):
+def cea_genetic(runs):
     """The thesis plots the mean error over all functions, which the few with huge values decide."""
     for dimension in sorted({run.dimension for run in runs}):
         own = [run for run in runs if run.dimension == dimension]
@@ -124,7 +124,7 @@ def cea_genetic(runs, published):
         table([f"{dimension}-D", *(f"mean error at {each.at}" for each in at), "targets", "against ga"], rows)
 
 
-def cea_constants(runs, published):
+def cea_constants(runs):
     def grouped(runs, *parts):
         """Runs renamed after some of their three constants, which pools them over the others."""
         names = ["-".join(run.configuration.split("-")[part] for part in parts) for run in runs]
@@ -140,7 +140,7 @@ def cea_constants(runs, published):
     medians(grouped([run for run in runs if run.problem in ("bbob-f2", "bbob-f3")], 0))
 
 
-def mixed_ring(runs, published):
+def mixed_ring(runs):
     samples = Samples(runs)
     ranking(samples, "isolation")
     verdict = verdicts(samples, "isolation")["migration"]

@@ -1,7 +1,6 @@
 """What the scripts share that turn a finished study into the tables of docs/papers."""
 
 import argparse
-import csv
 import sys
 from collections import Counter
 from pathlib import Path
@@ -35,12 +34,11 @@ def keep(runs, path, checkpoints=()):
 
 
 def main(studies, description, checkpoints):
-    """Call the function that `studies` has for the NAME on the command line, with its runs and the published rows."""
+    """Call the function that `studies` has for the NAME on the command line, with its runs."""
     parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("study", choices=studies)
     parser.add_argument("--runs", type=Path, help="the study's folder; default: its file in benchmarks/results/papers")
     parser.add_argument("--keep", action="store_true", help="replace that file by the runs in the folder")
-    parser.add_argument("--published", type=Path, help="a folder with the papers' tables as CSV files")
     given = parser.parse_args()
     kept = RESULTS / f"{given.study}.csv"
     try:
@@ -49,11 +47,4 @@ def main(studies, description, checkpoints):
         sys.exit(f"{error}; run the study first (see --help)")
     if given.keep:
         keep(runs, kept, checkpoints.get(given.study, ()))
-
-    def published(name):
-        if given.published is None or not (given.published / name).exists():
-            print(f"--published has no {name}; what needs it is left out", file=sys.stderr)
-            return []
-        return list(csv.DictReader((given.published / name).read_text(encoding="utf-8").splitlines()))
-
-    studies[given.study](runs, published)
+    studies[given.study](runs)
