@@ -75,24 +75,25 @@ def minimize(
     time_limit : float
         Stop after this many seconds.
     stall : int
-        Stop after this many evaluations without a real gain, with the reason "stalled".
+        Stop after this many evaluations that together gain no more than a millionth, with the reason "stalled".
     noisy : bool
         `fun` gives another value each time. Good points are then repeated, and the result's ``fun`` is a mean, with
         the standard error ``fun_stderr``.
     engine : str or list of str
-        auto, ceda, adaptive, de, shade, bbo, cea, scde or bs. A list is dealt out to the islands.
+        auto, ceda, adaptive, de, shade, bbo, cea, scde, bs or ga. The islands take those of a list in turn.
     options : dict or list of dict
-        The engine's own settings.
+        The engine's own settings, or those of each engine in the list.
     islands : int
-        By default the engine chooses; with `client` and another engine than auto, one for each Dask thread.
+        How many searches share the budget. By default the engine chooses, and auto nearly always takes one. With
+        `client`, the other engines take one for each Dask thread.
     topology : str
-        ring, one-way-ring, random, complete or none.
+        Which islands send their models to which: ring, one-way-ring, random, complete or none.
     period : int
         Generations between two publications of an island's model.
     processes : bool
         One process an island. Otherwise the islands take turns in this one.
     evaluators : int
-        Parallel calls of `fun` on an island.
+        Parallel calls of `fun` on each island. Without `processes`, the islands share them.
     workers : int
         Parallel calls in all, in place of `evaluators`; the split among islands is chosen for you. -1 is one for each
         core.
@@ -202,10 +203,10 @@ def fit(
     bounds : sequence of (low, high), scipy.optimize.Bounds, or dict
         As for `minimize`. No first guess is needed.
     budget : int
-        The most calls of `residuals`, with those for the standard errors. Without it and without a `time_limit`, the
-        fit stops by itself once nothing more is gained; `stall` says how soon.
+        The most calls of `residuals`, including those for the standard errors. Without it and without a
+        `time_limit`, the fit ends once it has stopped gaining: `stall` is then 200 a free parameter by default.
     absolute_sigma : bool
-        The residuals are divided by the true errors of the measurements. Otherwise the covariance is scaled by the
+        You have divided the residuals by the measurements' true errors. Otherwise the covariance is scaled by the
         residuals' variance, as in ``scipy.optimize.curve_fit``.
 
     Returns

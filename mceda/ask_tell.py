@@ -138,7 +138,11 @@ class AskTell:
         progress.succeeded = self.nfev > progress.failed
         progress.first_errors = tuple(ErrorAt(text=each["text"], x=each["x"]) for each in state["errors"])
         for each in state["asked"]:
-            self._hand_out(Batch(each["unit"], each["x"]) if each["row"] is None else generations.claim(each["row"]))
+            if each["row"] is None:
+                generations.engine.expect(each["unit"])
+                self._hand_out(Batch(each["unit"], each["x"]))
+            else:
+                self._hand_out(generations.claim(each["row"]))
 
     def _evaluator(self) -> Inline[None]:
         self._inline = self._inline or Inline(self._spec)

@@ -107,7 +107,7 @@ class Optimizer:
         """Give the values of points, in any order and any number at a time. NaN or None marks a failure.
 
         A value may be a dict of named outputs, as an objective returns it. A point that was not asked for is
-        welcome too, and counts in the budget.
+        welcome too, if the parameters can take it, and counts in the budget.
         """
         job, space = self._search.job, self._search.core.space
         try:

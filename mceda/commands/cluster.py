@@ -39,7 +39,7 @@ def coordinator(
     stay: Annotated[bool, typer.Option("--stay", help="Keep serving the page after the run has ended.")] = False,
     as_json: Json = False,
 ) -> None:
-    """Run the coordinator alone, for islands that are started elsewhere."""
+    """Run the coordinator alone, for islands elsewhere."""
     saved = None
     if holds_run(out):
         with Store(out) as store:
@@ -56,7 +56,9 @@ def coordinator(
             log.info("waiting for islands on %s", bound)
             announce(page)
 
-        service = Service(address, secret, page, None, _GATHER_SECONDS, stay, on_start=on_start, shows_errors=True)
+        service = Service(
+            address, secret, page, fleet=None, gather=_GATHER_SECONDS, linger=stay, on_start=on_start, shows_errors=True
+        )
         finished = run_served(opened, service, watcher=watcher)
     if not finished.run.finished:
         log.info("terminated; the islands wait for this command to be run again")

@@ -37,7 +37,10 @@ def init(
 
 
 def check(job: JobFile) -> None:
-    """Check a job file and load its objective, without evaluating it."""
+    """Check a job file, without evaluating anything.
+
+    The objective is loaded, to see that it can be.
+    """
     checked = load_job(job)
     try_loading(checked)
     print(f"{job} is in order")

@@ -38,9 +38,8 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Run a job on this machine, with one process an island."""
-    conclude(
-        *run_job(job_with_flags(job, {"engine": engine, "budget": budget, "workers": workers}), out, http), as_json
-    )
+    planned = job_with_flags(job, {"engine": engine, "budget": budget, "workers": workers})
+    conclude(*run_job(planned, out, http), as_json)
 
 
 def resume(
@@ -51,12 +50,12 @@ def resume(
     http: Http = None,
     as_json: Json = False,
 ) -> None:
-    """Carry on a stopped, killed or finished run from its saved search."""
+    """Carry on a stopped, killed or finished run."""
     with Store(folder) as store:
         state = store.load()
     saved = state.job
     if saved.objective.is_callable:
-        raise InputError(f"the objective of {folder} is a Python callable; call mceda.minimize with resume=True")
+        raise InputError(f"the objective of {folder} is a Python callable; repeat its call with resume=True")
     source = job or (Path(saved.source) if saved.source and Path(saved.source).is_file() else None)
     if source is None:
         current = saved_job_with_flags(saved, budget, workers)

@@ -14,7 +14,7 @@ def secret(
         Path | None, typer.Option(metavar="FILE", help="Write it to a private file, unless that exists.")
     ] = None,
 ) -> None:
-    """Print a new secret, for the coordinator and the islands of a run to share."""
+    """Make a secret for a coordinator and its islands."""
     if out is None:
         print(Secret().text)
         return

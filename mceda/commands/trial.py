@@ -43,7 +43,10 @@ def try_job(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Evaluate one point, and show the command, its folder, the outputs and the value."""
+    """Evaluate one point, and show all about it.
+
+    That is the command, its folder, the outputs and the value.
+    """
     loaded = load_job(job)
     point = with_values(first_point(loaded) if best is None else best_point(loaded, best), values or [], loaded)
     trial = _evaluated(loaded, point, out)

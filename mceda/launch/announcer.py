@@ -5,11 +5,10 @@ import os
 
 from coordinator.machine import Coordinator
 from coordinator.results.summary import FLAT, FLAT_AFTER
+from mceda.result_views import spelt
 from protocol.errors import printable
 
 log = logging.getLogger("mceda")
-
-_VALUES_SHOWN = 12
 
 
 class Announcer:
@@ -26,7 +25,8 @@ class Announcer:
         coordinator, run = self._coordinator, self._coordinator.run
         if self._with_errors:
             for error in run.first_errors[self._errors :]:
-                log.warning("an evaluation failed at %s:\n%s", self._spelt(error.x or []), error.text)
+                where = "" if error.x is None else f" at {spelt(coordinator.space.named(error.x))}"
+                log.warning("an evaluation failed%s:\n%s", where, error.text)
             for note in run.notes[self._notes :]:
                 log.warning("warning: %s", note)
             self._errors, self._notes = len(run.first_errors), len(run.notes)
@@ -45,8 +45,3 @@ class Announcer:
                 self._set_aside.add(member.id)
                 if not self._is_outage and member.pid != os.getpid():
                     log.warning("island %d on %s fails where others succeed, and is set aside", member.id, member.host)
-
-    def _spelt(self, x: list[float]) -> str:
-        named = [f"{name} = {value!r}" for name, value in self._coordinator.space.named(x).items()]
-        text = ", ".join(named[:_VALUES_SHOWN]) + (", ..." if len(named) > _VALUES_SHOWN else "")
-        return text if len(text) < 1_000 else f"{text[:1_000]} ..."
