@@ -16,19 +16,24 @@ log = logging.getLogger("mceda")
 def catchment_problem(
     path: Path | str, criterion: str = "ns", *, latitude: float | None = None, **options: Any
 ) -> Problem:
-    """BILAN on a catchment file, ready for `mceda.minimize(problem, None)`.
+    """BILAN on a catchment file, ready for `mceda.minimize(problem, None)` or `mceda.fit(problem, None)`.
 
     Parameters
     ----------
-    path
+    path : path
         A CSV, TSV or xlsx table of days or months, or a file in BILAN's own format.
-    criterion
+    criterion : str
         "mse", "mae", "mape", "ns", "lnns" or "kge". The last three are maximised.
-    latitude
+    latitude : float
         In degrees north. With it, PET is computed from the temperature and not read from the file.
     **options
         As those of `mceda calibrate`: warm_up, calibration, validation, bounds, initial_groundwater, columns,
         sheet, decimal, runoff_unit and area.
+
+    Returns
+    -------
+    Problem
+        The criterion with the parameters' names and bounds. `fit` takes it with "mse", "ns" and "lnns".
     """
     problem, notes = parse(Calibration, {"criterion": criterion, "latitude": latitude} | options).problem(path)
     for note in notes:

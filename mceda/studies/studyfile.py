@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from island.problems import SUITES
-from mceda.jobs.file import read_toml
 from mceda.jobs.planning import IslandCount, IslandSettings, RunSettings, settle
+from mceda.jobs.toml import read_toml
 from mceda.studies.tasks import CatchmentKeys, CatchmentTask, JobTask, SuiteTask, Task
 from protocol.errors import InputError, Table, parse, unknown
 from protocol.job import Topology

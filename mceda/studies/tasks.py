@@ -12,7 +12,8 @@ from island.objective import digest
 from island.problems import builtin
 from island.problems.base import Problem
 from mceda.catchments.calibration import Calibration
-from mceda.jobs.file import job_from_table, load_job, read_toml
+from mceda.jobs.file import job_from_table, load_job
+from mceda.jobs.toml import read_toml
 from mceda.studies import coco
 from mceda.studies.results import Measure, problem_label
 from protocol.errors import InputError, parse
