@@ -46,15 +46,13 @@ class ReturnReader:
             return minimised(float(returned), self._spec.maximize), 0.0
         main = RESIDUALS if self._spec.residuals else VALUE
         named = returned if isinstance(returned, Mapping) else {main: returned}
-        if CRITERION in named:
-            named = {VALUE if name == CRITERION else name: entry for name, entry in named.items()}
-        if outputs := self._outputs({name: entry for name, entry in named.items() if name not in (main, VALUE)}):
+        if outputs := self._outputs({name: entry for name, entry in named.items() if name not in (main, CRITERION)}):
             details["outputs"] = outputs
         if main not in named:
             raise Failure(f"the objective returned named outputs without {main!r}: {', '.join(outputs) or 'none'}")
         residuals = self._residuals(named[main]) if self._spec.residuals else None
-        if residuals is None or VALUE in named:
-            value = as_numbers(named[VALUE], 1).item()
+        if residuals is None or CRITERION in named:
+            value = as_numbers(named[VALUE if residuals is None else CRITERION], 1).item()
         else:
             with np.errstate(over="ignore"):
                 value = float(residuals @ residuals)
@@ -62,7 +60,8 @@ class ReturnReader:
             raise Failure(f"{NOT_FINITE}: {value}")
         violation = 0.0
         if self._spec.output_constraints:
-            violation, details["output_constraints"] = self._constraints.of_outputs(outputs | {VALUE: value})
+            limited = outputs if VALUE in outputs else outputs | {VALUE: value}
+            violation, details["output_constraints"] = self._constraints.of_outputs(limited)
         if residuals is not None:
             details["residuals"] = residuals
         return minimised(value, self._spec.maximize), violation

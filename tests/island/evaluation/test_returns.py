@@ -70,6 +70,12 @@ def test_residuals_with_a_column_for_each_point_never_pass(population):
         fit(lambda x: decay(x).T, BOX, vectorized=True, seed=1, **settings)
 
 
+def test_in_a_fit_value_is_an_output_like_any_other():
+    result = fit(lambda x: {"residuals": decay(x), "value": x[0]}, BOX, budget=100, seed=1)
+    assert (result.x.tolist(), result.fun) == (pytest.approx([1, 0.5]), pytest.approx(0))
+    assert result.outputs == {"value": result.x[0]}
+
+
 class Frame:
     """As in pandas, going through it yields the names of its columns."""
 
