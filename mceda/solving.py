@@ -170,8 +170,8 @@ def _conclude(coordinator: Coordinator, watcher: CallbackWatcher | None, warner:
         if watcher.error is not None:
             raise watcher.error
     result, run = in_full(coordinator), coordinator.run
-    has_only_errors = run.error is not None and run.reason in ("budget", "infeasible", "failed")
-    if run.reason == "failed" or (has_only_errors and not result.feasible and not run.varies):
+    has_only_errors = run.error is not None and result.nfail == result.nfev and not result.feasible
+    if run.reason == "failed" or (has_only_errors and run.reason in ("budget", "infeasible")):
         raise RunError(result.message)
     warner.tell(result.notes)
     if warner.error is not None:

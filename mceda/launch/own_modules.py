@@ -46,7 +46,7 @@ class OwnModule:
 
     def _variables_of(self, holder: Any, path: tuple[str, ...]) -> Iterator[tuple[Variable, Any]]:
         for name, value in list(vars(holder).items()):
-            is_function = isinstance(value, types.FunctionType | Cached)
+            is_function = isinstance(value, types.FunctionType | Cached) or _is_method_of_script(value)
             is_machinery = name.startswith("_abc_") or (path and hasattr(type(value), "__get__") and not is_function)
             if not name.isidentifier() or is_machinery:
                 continue
@@ -64,6 +64,14 @@ class OwnModule:
 
     def _defines(self, value: Any, names: tuple[str, ...]) -> bool:
         return bool(value.__module__ == self.name and value.__qualname__ == ".".join(names))
+
+
+def _is_method_of_script(value: Any) -> bool:
+    """A static method, a class method or a property that the script has put into a class."""
+    if not isinstance(value, staticmethod | classmethod | property):
+        return False
+    function = value.fget if isinstance(value, property) else value.__func__
+    return isinstance(function, types.FunctionType) and function.__module__ == "__main__"
 
 
 def imported_by(code: Iterable[types.CodeType], package: str = "") -> set[str]:

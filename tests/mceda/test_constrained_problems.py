@@ -101,6 +101,15 @@ def test_a_noisy_objective_is_searched_on_an_equality():
     assert np.square(result.x - 1).sum() == pytest.approx(4, abs=0.15)
 
 
+def test_the_nearest_miss_is_returned_although_some_evaluations_raised():
+    def gap(x):
+        return {"value": 0, "gap": 1 / float(x[0])}
+
+    with pytest.warns(OptimizeWarning):
+        result = mceda.minimize(gap, [(0, 1)], constraints={"output": "gap", "high": 0}, x0=[[0], [1]], budget=5)
+    assert (result.status, result.x[0], result.constr_violation) == (2, 1, 1)
+
+
 def test_a_fit_ends_on_its_constraint():
     shares = np.array([0.5, 0.4, 0.4])
     with pytest.warns(OptimizeWarning, match="lies on a constraint"):
