@@ -10,6 +10,7 @@ from pathlib import Path
 
 import cocoex
 import numpy as np
+from markdown_tables import table
 from resumable import read_rows, run_missing
 
 DIMENSION, BUDGET = 10, 5000
@@ -83,15 +84,15 @@ def run(optimiser, function, instance):
 
 
 def print_table(rows):
-    print("| optimiser | runs |", *(f"{count:,} |" for count in CHECKPOINTS), "solved | repeated calls |")
-    print("|---" * (len(CHECKPOINTS) + 4) + "|")
+    lines = []
     for name in dict.fromkeys(row["optimiser"] for row in rows):
         own = [row for row in rows if row["optimiser"] == name]
         errors = np.array([[float(row[f"error_{count}"]) for count in CHECKPOINTS] for row in own])
         scores = (errors[:, :, None] <= TARGETS).mean(axis=(0, 2))
         repeated = 1 - sum(int(row["distinct"]) for row in own) / sum(int(row["calls"]) for row in own)
         solved = (errors[:, -1] <= TARGETS[-1]).sum()
-        print(f"| {name} | {len(own)} |", *(f"{score:.3f} |" for score in scores), f"{solved} | {repeated:.1%} |")
+        lines.append([name, len(own), *(f"{score:.3f}" for score in scores), solved, f"{repeated:.1%}"])
+    table(["optimiser", "runs", *(f"{count:,}" for count in CHECKPOINTS), "solved", "repeated calls"], lines)
 
 
 def main():

@@ -2,7 +2,7 @@
 
 python benchmarks/noisy.py [--optimisers NAME ...] [--instances 1 4] [--results FILE]
 
-To measure an earlier release, put its folder on PYTHONPATH and run `--optimisers release`.
+To measure release 0.1.0, put its folder on PYTHONPATH and run `--optimisers release`.
 """
 
 import argparse
@@ -11,6 +11,7 @@ from pathlib import Path
 
 import cocoex
 import numpy as np
+from markdown_tables import table
 from resumable import read_rows, run_missing
 
 NOISES = {
@@ -73,8 +74,8 @@ def run(suite, optimiser, function, instance):
 
 
 def print_table(rows):
-    print("| suite | optimiser | runs | true error | runs in which `noisy` is better | within two standard errors |")
-    print("|---" * 6 + "|")
+    header = ["suite", "optimiser", "runs", "true error", "median", "`noisy` is better", "within two standard errors"]
+    lines = []
     errors = {(row["suite"], row["optimiser"], row["function"], row["instance"]): float(row["error"]) for row in rows}
     for suite in SUITES:
         for name in OPTIMISERS:
@@ -90,7 +91,8 @@ def print_table(rows):
                 if row["stderr"]
             ]
             wins = "" if name == "noisy" else (rival < error).sum()
-            print(f"| {suite} | {name} | {len(own)} | {mean:.3g} | {wins} | {sum(covered) if covered else ''} |")
+            lines.append([suite, name, len(own), mean, np.median(error), wins, sum(covered) if covered else ""])
+    table(header, lines)
 
 
 def main():

@@ -7,7 +7,6 @@ engine, use a new file.
 """
 
 import argparse
-import csv
 import os
 import statistics
 import sys
@@ -19,29 +18,20 @@ sys.path.append(str(Path(__file__).resolve().parents[1]))
 
 from markdown_tables import table
 from problems import SUITES, problem_named
+from resumable import read_rows, run_missing
 from solvers import SOLVERS, run
 
-COLUMNS = ("problem", "solver", "seed", "calls", "error")
+CASE = ("problem", "solver", "seed")
 
 
-def read(path):
-    with path.open(newline="") as file:
-        return {(row["problem"], row["solver"], int(row["seed"])): row for row in csv.DictReader(file)}
+def measure(problem, solver, seed):
+    calls, error = run(solver, problem_named(problem), seed)
+    return {"calls": calls, "error": f"{error:.9g}"}
 
 
-def complete(path, wanted):
-    if not path.exists():
-        path.write_text(",".join(COLUMNS) + "\n")
-    known = read(path)
-    for name, solver, seed in wanted:
-        if (name, solver, seed) not in known:
-            calls, error = run(solver, problem_named(name), seed)
-            with path.open("a", newline="") as file:
-                csv.writer(file, lineterminator="\n").writerow([name, solver, seed, calls, f"{error:.9g}"])
-
-
-def print_table(suite, names, solvers, seeds, runs):
+def print_table(suite, names, solvers, seeds, path):
     """Each cell has the runs that solved the problem, and the median of their calls."""
+    runs = {(row["problem"], row["solver"], int(row["seed"])): row for row in read_rows(path)}
     rows, totals = [], dict.fromkeys(solvers, 0)
     for name in names:
         rows.append([name, len(problem_named(name).bounds)])
@@ -68,8 +58,9 @@ def main():
     for suite in arguments.suites or SUITES:
         solvers = arguments.solver or [name for name in SOLVERS if name != "both" or suite == "designs"]
         if names := [name for name in SUITES[suite] if name in (arguments.problem or SUITES[suite])]:
-            complete(arguments.out, product(names, solvers, seeds))
-            print_table(suite, names, solvers, seeds, read(arguments.out))
+            cases = [dict(zip(CASE, each, strict=True)) for each in product(names, solvers, seeds)]
+            run_missing(arguments.out, cases, measure)
+            print_table(suite, names, solvers, seeds, arguments.out)
 
 
 if __name__ == "__main__":

@@ -43,13 +43,13 @@ def best_of(coordinator: Coordinator) -> Best | None:
 
 def brief_result(coordinator: Coordinator) -> dict[str, Any]:
     """The part of the result that costs next to nothing."""
-    run = coordinator.run
-    return point_fields(coordinator.job, coordinator.space, best_of(coordinator)) | {
+    run, point = coordinator.run, point_fields(coordinator.job, coordinator.space, best_of(coordinator))
+    return point | {
         **noise_fields(coordinator.job, conclusions_of(coordinator)),
         "nfev": coordinator.ledger.spent,
         "nfail": coordinator.nfail,
-        "success": run.best_value is not None and run.reason in SUCCESSES,
-        "message": _message(coordinator),
+        "success": point["feasible"] and run.reason in SUCCESSES,
+        "message": _message(coordinator, point["feasible"]),
         "reason": run.reason,
         "lost": coordinator.lost,
         "seed": coordinator.job.seed,
@@ -111,7 +111,7 @@ def notes_on(
         notes.append(FLAT)
     if nfail > _MANY_FAILURES * nfev:
         notes.append(f"{nfail:,} of {nfev:,} evaluations failed, so a better point may have been missed")
-    return notes if best.violation else notes + noise_notes(job, conclusions)
+    return notes + noise_notes(job, best, conclusions)
 
 
 def conclusions_of(coordinator: Coordinator) -> list[dict[str, Array]]:
@@ -124,12 +124,12 @@ def _as_json(entry: Output) -> Any:
     return None if isinstance(entry, float) and not math.isfinite(entry) else entry
 
 
-def _message(coordinator: Coordinator) -> str:
+def _message(coordinator: Coordinator, is_feasible: bool) -> str:
     run = coordinator.run
     if run.reason == "failed":
         return run.failure
     message = MESSAGES[run.reason]
-    if run.reason is not None and run.best_value is None:
+    if run.reason is not None and not is_feasible:
         message = f"no feasible point was found: {message}" if run.best else f"{message} before any result"
         if run.error is not None:
             message += f"; the last error:\n{run.error.text}"

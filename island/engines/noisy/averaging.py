@@ -67,7 +67,7 @@ class Averaging(Wrapper):
         self.incumbent: Array | None = None
         """The winner of the last trial that had one."""
         self.published: dict[str, Array] = {}
-        """The incumbent's estimate."""
+        """The incumbent's estimate. While there is none, the excess of a trial in which nothing met the limits."""
         self.has_reached_goal = False
         self.postponed: Array | None = None
         """A generation that would have left nothing for the last trial. Only a part was handed out."""
@@ -136,7 +136,7 @@ class Averaging(Wrapper):
         return int(min(wanted, _LAST_MOST * total, _MOST_EVALUATIONS))
 
     def _trial_if_due(self, reserve: int) -> Trial | None:
-        self.is_last = LEAST_REPEATS < self.remaining <= reserve or (self.remaining <= reserve and not self.published)
+        self.is_last = self.remaining <= reserve and (self.remaining > LEAST_REPEATS or self.incumbent is None)
         if self.is_last:
             race = max(1, min(self.remaining // 2, self.remaining - 2 * LEAST_REPEATS))
             return Trial.start(self._candidates(race), race, max(2, self.remaining - race))
@@ -164,10 +164,12 @@ class Averaging(Wrapper):
         return points[: max(count, len(believed) + 1 if is_constrained else 1)]
 
     def _publish(self, trial: Trial) -> None:
-        least = 2 if not self.published else min(trial.wanted, max(LEAST_REPEATS, trial.wanted // 4))
+        least = 2 if self.incumbent is None else min(trial.wanted, max(LEAST_REPEATS, trial.wanted // 4))
         if (estimate := trial.estimate(least)) is not None and not self.has_reached_goal:
             self.incumbent, self.published = trial.winner, estimate.arrays()
             self._check_goal()
+        elif self.incumbent is None and not trial.running:
+            self.published = trial.least_excess().arrays()
         if trial.is_over:
             self.luckiest = None
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from island.engines.noisy.sample import Sample
 from island.engines.searches.saving import Saved, keys
-from protocol.estimate import Estimate
+from protocol.estimate import Estimate, Excess
 from protocol.evaluations import Evaluations
 from protocol.model import Array
 
@@ -96,7 +96,12 @@ class Trial(Saved):
         trial = self.samples[self.running[0]]
         stderr = trial.stderr if trial.count > 2 else math.inf
         figures = repeats.mean, repeats.stderr, repeats.count, trial.mean, stderr
-        return Estimate(self.x, *figures, dict(repeats.outputs), repeats.residuals)
+        return Estimate(self.x, *figures, dict(repeats.outputs), repeats.residuals, repeats.judged_excess())
+
+    def least_excess(self) -> Excess:
+        """Of a race without a winner: by how much the nearest candidate missed the limits on outputs."""
+        least = min((sample.judged_excess().seen for sample in self.samples if not sample.is_barred), default=0.0)
+        return Excess(least, least)
 
     def _drop_the_beaten(self) -> None:
         samples = self.samples

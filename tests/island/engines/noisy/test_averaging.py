@@ -91,6 +91,33 @@ def test_the_point_meets_cheap_constraints_and_limits_on_outputs():
     assert abs(miss(result)) < 3.5
 
 
+def under_a_noisy_limit(mean, seed, **settings):
+    rng = np.random.default_rng(seed)
+    return mceda.minimize(
+        lambda x: {"value": x @ x + 0.3 * rng.normal(), "margin": mean(x) + rng.normal()},
+        BOX[:2],
+        constraints={"output": "margin", "low": 0},
+        noisy=True,
+        budget=600,
+        seed=seed,
+        **settings,
+    )
+
+
+@pytest.mark.parametrize(("seed", "repeats"), [(0, 1), (6, 8)], ids=["no trial has a winner", "one has by luck"])
+def test_a_limit_that_only_lucky_draws_meet_is_not_met(seed, repeats):
+    with pytest.warns(UserWarning, match="the means of repeats have not"):
+        result = under_a_noisy_limit(lambda x: -1.0, seed, target=5)
+    assert (result.feasible, result.success, result.reason, result.repeats) == (False, False, "budget", repeats)
+    assert result.constr_violation > 0
+
+
+def test_a_mean_that_is_beyond_its_limit_within_the_noise_gets_a_note():
+    with pytest.warns(UserWarning, match="no more than the noise explains"):
+        result = under_a_noisy_limit(lambda x: x[0] - 1, 0)
+    assert (result.feasible, result.outputs["margin"] < 0) == (True, True)
+
+
 @pytest.mark.parametrize("seed", [1, 6])
 def test_points_that_break_a_cheap_constraint_do_not_end_the_run_before_its_last_trial(seed):
     limit, settings = {"type": "ineq", "fun": lambda x: x[0] - 1}, {"integrality": True, "engine": "de", "seed": seed}

@@ -27,6 +27,16 @@ def test_a_sample_leaves_out_failures_and_averages_outputs():
     assert sample.stderr == pytest.approx(np.std([1, 2, 6, 7], ddof=1) / 2)
 
 
+def test_a_sample_tells_a_clear_excess_from_one_within_the_noise():
+    sample, excess = Sample(), np.array([[-2, 0.9], [3, 1.0], [-1, 1.1], [2, 1.2], [0, 0.8]])
+    for rows in (excess[:2], excess[2:]):
+        part = told(np.zeros(len(rows)))
+        part.output_constraints = np.stack([np.full_like(rows, -np.inf), rows], axis=2)
+        sample.add(part)
+    assert sample.excess_squares[:, 1] == pytest.approx(5 * excess.var(axis=0))
+    assert (sample.judged_excess().seen, sample.judged_excess().sure) == pytest.approx((1.4, 1.0))
+
+
 @pytest.mark.parametrize(("means", "winner"), [([0.1, 0, 0.05], 0), ([5, 0, 6], 1), ([np.nan, 9, 12], 1)])
 def test_a_trial_keeps_its_favourite_unless_that_is_clearly_beaten(means, winner):
     rng, trial, repeats = np.random.default_rng(1), Trial.start(np.arange(3.0)[:, None], 30, 20), []
