@@ -1,6 +1,6 @@
 // Correlations as a heat map: those of a fit's estimates, or else the R of the search's model.
 
-const HEAT = { size: 240, letters: 13, letter: 6.4, numbered: 8, few: 4 };
+const HEAT = { size: 240, letters: 13, letter: 6.4, numbered: 8, roomy: 6, few: 4 };
 
 function showCorrelation({ model, fit }) {
   const view = find("#correlation .view");
@@ -31,13 +31,13 @@ function showCorrelation({ model, fit }) {
 function heatMap(names, matrix) {
   const cell = HEAT.size / names.length;
   const labels = names.map((name) => shortened(name, HEAT.letters));
-  const margin = 8 + HEAT.letter * Math.max(...labels.map((label) => label.length));
+  const margin = 14 + HEAT.letter * Math.max(...labels.map((label) => label.length));
   const isTight = cell < 16;
+  const middle = (index) => ((index + 0.5) * cell).toFixed(1);
   const foot = (index) =>
     isTight
       ? `translate(${middle(index)} ${HEAT.size + 5}) rotate(-90)`
       : `translate(${middle(index)} ${HEAT.size + 7}) rotate(-45)`;
-  const middle = (index) => ((index + 0.5) * cell).toFixed(1);
   const square = (r, row, column) => {
     const place = {
       x: (column * cell).toFixed(1),
@@ -63,7 +63,7 @@ function heatMap(names, matrix) {
     },
     svg(
       "g",
-      {},
+      { class: names.length > HEAT.roomy && "crowded" },
       matrix.map((line, row) => line.map((r, column) => square(r, row, column))),
     ),
     svg(
