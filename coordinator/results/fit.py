@@ -34,7 +34,7 @@ def fit_fields(job: Job, space: Space, best: Best, conclusions: Sequence[dict[st
         found = uncertainty(space, best, measured, rough, absolute_sigma=job.objective.absolute_sigma)
         minima = [] if best.violation else _minima(job, space, best, point, conclusions, found)
         stderr = np.sqrt(found.covariance.diagonal())
-    notes = found.notes
+    notes, has_deviation = found.notes, math.isfinite(found.squares) and not best.violation
     if others := sum(minimum["as_good"] for minimum in minima[1:]):
         counted = "another minimum fits" if others == 1 else f"{others} other minima fit"
         notes = [*notes, f"{counted} about as well (see `minima`); the standard errors describe only the best"]
@@ -43,7 +43,7 @@ def fit_fields(job: Job, space: Space, best: Best, conclusions: Sequence[dict[st
         "stderr": _as_json(stderr),
         "covariance": _as_json(found.covariance),
         "dof": found.dof,
-        "residual_std": math.sqrt(found.squares / found.dof) if found.dof and not best.violation else None,
+        "residual_std": math.sqrt(found.squares / found.dof) if found.dof and has_deviation else None,
         "minima": minima,
         "notes": notes,
     }

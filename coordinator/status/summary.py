@@ -1,4 +1,4 @@
-"""A run at one moment, as /api/status, the page, the report and the metrics tell it. docs/status-page.md has the keys.
+"""A run at one moment, as /api/status, the page, the report and the metrics tell it. docs/status-api.md has the keys.
 
 Its size is bounded whatever the run's length, the number of residuals, and however many islands have come and gone.
 """
@@ -28,7 +28,7 @@ def status_of(coordinator: Coordinator, lock: AbstractContextManager[Any] | None
     with lock or nullcontext():
         status = _job(coordinator) | _progress(coordinator) | _troubles(coordinator)
         status |= {"totals": island_totals(coordinator), "islands": island_rows(coordinator)}
-        brief = brief_result(coordinator) | {"notes": [*run.notes, *coordinator.notes]}
+        brief: dict[str, Any] = brief_result(coordinator) | {"notes": [*run.notes, *coordinator.notes]}
         best, best_island, model = best_of(coordinator), run.best_island, state.model
         varies, has_ended = run.varies, run.finished
         conclusions = conclusions_of(coordinator)
