@@ -83,6 +83,14 @@ def test_an_optimizer_hands_out_each_point_once_and_waits_for_the_last(tmp_path)
     assert (optimizer.done, optimizer.result.reason, optimizer.result.fun) == (True, "exhausted", TABLE.min())
 
 
+def test_a_loaded_optimizer_does_not_hand_out_again_what_is_still_out(tmp_path):
+    optimizer = Optimizer(BOUNDS, integrality=True, seed=1)
+    first = optimizer.ask(70)
+    optimizer.save(tmp_path / "state")
+    rest = Optimizer.load(tmp_path / "state").ask(1000)
+    assert (len(rest), len(np.unique(np.vstack([first, rest]), axis=0))) == (50, 120)
+
+
 @pytest.mark.parametrize("loss", ["spare", "straggler", "island"])
 def test_a_point_whose_result_never_comes_is_handed_out_again(loss):
     def started():
