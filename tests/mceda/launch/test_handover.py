@@ -30,6 +30,9 @@ class Solver:
     steps = 10
     def __init__(self, settings):
         self.settings = settings
+    @staticmethod
+    def order():
+        return 1
 
 SOLVER = Solver(SETTINGS)
 
@@ -44,7 +47,8 @@ def seen(settings=SETTINGS):
     from folder import late
     trace.write("call\\n")
     is_shared = settings is SETTINGS is SOLVER.settings
-    return [OBSERVED, settings["gain"], is_shared, Solver.steps * scale(), FLAG, late.RATE, table("a", rows=3)]
+    work = Solver.steps * Solver.order() * scale()
+    return [OBSERVED, settings["gain"], is_shared, work, FLAG, late.RATE, table("a", rows=3)]
 """
 
 SCRIPT = """
@@ -56,6 +60,7 @@ from folder import late
 
 model.OBSERVED, model.SETTINGS["gain"], model.Solver.steps, late.RATE = 3.0, 2, 99, 0.5
 model.scale = functools.wraps(model.scale)(lambda: 2)
+model.Solver.order = staticmethod(lambda: 5)
 np.seterr(under="raise")
 np.random.seed(1)
 noise, frozen = np.random.default_rng(), np.random.default_rng(5)
@@ -105,7 +110,7 @@ def test_workers_change_nothing_but_the_speed(tmp_path, workers, how):
     assert (done.returncode, done.stderr) == (0, "")
     here, *counts = json.loads(done.stdout)
     assert counts == [8, 0]
-    assert json.loads(here)[0][:6] == [3.0, 2, True, 198, "--fast", 0.5]
+    assert json.loads(here)[0][:6] == [3.0, 2, True, 990, "--fast", 0.5]
 
     pids, seen, draws, inputs = zip(*map(json.loads, (tmp_path / "calls").read_text().splitlines()), strict=True)
     assert set(seen) == {here}
