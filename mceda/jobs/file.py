@@ -12,7 +12,7 @@ from mceda.jobs.observations import Observation, read_observations
 from mceda.jobs.paths import Named, check_name, further_files
 from mceda.jobs.planning import IslandSettings, RunSettings, check_dimension, parameters_of, settle
 from mceda.jobs.simulator import check_command, unknown_output, with_files, with_value
-from mceda.jobs.toml import read_toml as read_toml
+from mceda.jobs.toml import read_toml
 from protocol.errors import InputError, parse, unknown
 from protocol.job import Constraint, Job
 from protocol.objective import Objective
