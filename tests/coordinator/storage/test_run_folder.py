@@ -16,13 +16,17 @@ from mceda import InputError, minimize
 BOX = [(-5, 5)] * 3
 
 
-def exported(folder):
-    done = mceda("export", folder)
-    assert done.returncode == 0, done.stderr
-    return list(csv.DictReader(io.StringIO(done.stdout)))
+@pytest.fixture
+def exported(command_line):
+    def rows(folder):
+        code, out, errors = command_line("export", folder)
+        assert code == 0, errors
+        return list(csv.DictReader(io.StringIO(out)))
+
+    return rows
 
 
-def test_resume_extends_a_finished_run_from_its_saved_search(lab):
+def test_resume_extends_a_finished_run_from_its_saved_search(lab, exported, command_line):
     first = result_of("run", lab.write_job(1000), "--out", lab.out)
     assert first == json.loads((lab.out / "result.json").read_text())
     assert result_of("resume", lab.out) == first
@@ -31,31 +35,30 @@ def test_resume_extends_a_finished_run_from_its_saved_search(lab):
     assert second["fun"] <= first["fun"]
     # Points drawn afresh would have a median value near 35.
     assert np.median(lab.values[1000:]) < 0.2 * np.median(lab.values[:40])
-    assert "below the 1,100 evaluations" in mceda("resume", lab.out, "--budget", 50).stderr
+    assert "below the 1,100 evaluations" in command_line("resume", lab.out, "--budget", 50)[2]
 
 
 @pytest.mark.parametrize(
     ("file", "old", "new", "named"),
     [("model.py", "x - 1", "x - 2", "model.py changed"), ("job.toml", "low = -5", "low = -6", "parameters changed")],
 )
-def test_resume_refuses_a_changed_problem(lab, file, old, new, named):
+def test_resume_refuses_a_changed_problem(lab, command_line, file, old, new, named):
     result_of("run", lab.write_job(50, islands=1), "--out", lab.out)
     (lab.folder / file).write_text((lab.folder / file).read_text().replace(old, new))
-    done = mceda("resume", lab.out, "--budget", 100)
-    assert (done.returncode, len(lab.values)) == (2, 50)
-    assert named in done.stderr
+    code, _, errors = command_line("resume", lab.out, "--budget", 100)
+    assert (code, len(lab.values), named in errors) == (2, 50, True)
 
 
-def test_resume_finds_a_job_that_has_moved(lab):
+def test_resume_finds_a_job_that_has_moved(lab, command_line):
     result_of("run", lab.write_job(50, islands=1), "--out", lab.out)
     (moved := lab.folder / "moved").mkdir()
     for name in ("job.toml", "model.py"):
         (lab.folder / name).rename(moved / name)
-    assert "--job" in mceda("resume", lab.out, "--budget", 60).stderr
+    assert "--job" in command_line("resume", lab.out, "--budget", 60)[2]
     assert result_of("resume", lab.out, "--budget", 60, "--job", moved / "job.toml")["nfev"] == 60
 
 
-def test_a_folder_has_one_coordinator_and_one_run(lab):
+def test_a_folder_has_one_coordinator_and_one_run(lab, exported):
     job = lab.write_job(5000, islands=1, slow=True)
     run = lab.start_run()
     lab.status_when(working(1))
@@ -70,7 +73,7 @@ def test_a_folder_has_one_coordinator_and_one_run(lab):
     assert json.loads((lab.out / "result.json").read_text()) == stopped
 
 
-def test_minimize_resumes_in_the_middle_of_a_generation(tmp_path):
+def test_minimize_resumes_in_the_middle_of_a_generation(tmp_path, command_line):
     def run(out, budget):
         points = []
         minimize(
@@ -90,13 +93,13 @@ def test_minimize_resumes_in_the_middle_of_a_generation(tmp_path):
     assert len(np.unique(in_two, axis=0)) == 250
     # The open generation is finished as it was drawn; later ones have new random numbers.
     assert np.array_equal(in_two[:110], in_one[:110])
-    assert "resume=True" in mceda("resume", tmp_path / "in one").stderr
+    assert "resume=True" in command_line("resume", tmp_path / "in one")[2]
     with pytest.raises(InputError, match="parameters changed"):
         minimize(sum, BOX[:2], budget=300, engine="ceda", out=tmp_path / "in one", resume=True)
 
 
 @pytest.mark.parametrize("processes", [False, True])
-def test_export_has_every_evaluation_in_the_users_sign(tmp_path, processes):
+def test_export_has_every_evaluation_in_the_users_sign(tmp_path, exported, processes):
     result = minimize(
         lambda x: np.nan if x[0] > 4 else 7 - x @ x,
         {"=cmd()": (-5, 5), "fun": {"low": -3, "high": 3, "integer": True}},
@@ -116,7 +119,7 @@ def test_export_has_every_evaluation_in_the_users_sign(tmp_path, processes):
 
 
 @pytest.mark.parametrize(("record", "budget", "rows"), [(False, 500, 1), (True, 30_000, 30_000)])
-def test_recording_can_be_forced_either_way(tmp_path, record, budget, rows):
+def test_recording_can_be_forced_either_way(tmp_path, exported, record, budget, rows):
     result = minimize(
         lambda x: (x**2).sum(axis=1), BOX * 10, budget=budget, vectorized=True, engine="de", out=tmp_path, record=record
     )
@@ -124,24 +127,24 @@ def test_recording_can_be_forced_either_way(tmp_path, record, budget, rows):
     assert (len(found), min(float(row["fun"]) for row in found)) == (rows, result.fun)
 
 
-def test_a_folder_that_is_damaged_or_from_a_later_release_is_refused_by_name(tmp_path):
-    assert "not a run folder" in mceda("export", tmp_path).stderr
+def test_a_folder_that_is_damaged_or_from_a_later_release_is_refused_by_name(tmp_path, command_line):
+    assert "not a run folder" in command_line("export", tmp_path)[2]
     minimize(sum, BOX, budget=10, out=tmp_path)
     with closing(sqlite3.connect(tmp_path / "run.sqlite")) as database:
         database.execute("PRAGMA user_version = 99")
-    assert "needs a newer mceda" in mceda("export", tmp_path).stderr
+    assert "needs a newer mceda" in command_line("export", tmp_path)[2]
     (tmp_path / "run.sqlite").write_text("not a database " * 100)
-    done = mceda("resume", tmp_path)
-    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+    code, _, errors = command_line("resume", tmp_path)
+    assert (code, errors.count("\n")) == (2, 1)
 
 
-def test_a_run_folder_of_format_1_opens_whole(tmp_path):
+def test_a_run_folder_of_format_1_opens_whole(tmp_path, exported, command_line):
     """The fixture is never written again: a later format needs a migration, and a fixture of its own."""
     out = shutil.copytree(ROOT / "tests/fixtures/run-format-1", tmp_path / "run")
     saved = json.loads((out / "result.json").read_text())
     rows = exported(out)
     assert (len(rows), min(float(row["fun"]) for row in rows)) == (saved["nfev"], saved["fun"])
-    assert mceda("report", out).returncode == 0
+    assert command_line("report", out)[0] == 0
     done = mceda("resume", out, "--budget", saved["nfev"] + 900, "--json")
     assert "cannot be restored" not in done.stderr
     resumed = json.loads(done.stdout)
