@@ -3,7 +3,7 @@
 import heapq
 import itertools
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -33,7 +33,6 @@ class Process:
     token: str
     slowness: float
     wakes_at: float = math.inf
-    inbox: list = field(default_factory=list)
 
 
 class Cluster:
