@@ -82,6 +82,7 @@ class Coordinator:
         # A run that is resumed after its first evaluations failed gets as many tries again.
         self._nfail_before = self.nfail
         self._has_succeeded = any(member.tally.succeeded for member in state.members.values())
+        self._has_succeeded |= self.run.best_value is not None  # Format 1 did not count successes.
         self._acting_on: dict[int, int] = {}
         self._to_tell: set[int] = set()
         self._links = self.members.links()
@@ -297,7 +298,7 @@ class Coordinator:
     def _has_only_failed(self) -> bool:
         """Whether so many have failed, and none succeeded, that no more are to be started."""
         error = self.run.error
-        if error is None or self.run.best_value is not None or self._has_succeeded:
+        if error is None or self._has_succeeded:
             return False
         limit = NANS_BEFORE_GIVING_UP if error.text.startswith(NOT_FINITE) else ERRORS_BEFORE_GIVING_UP
         return self.nfail - self._nfail_before >= limit or self.nfail >= self.job.budget
@@ -393,6 +394,7 @@ class Coordinator:
             outlook=sum(each.account.held for each in (member, *helpers)) + self.ledger.free // sharing,
             time_left=self.time_left,
             best_value=self.run.best_value,
+            has_succeeded=self._has_succeeded,
             evaluate_x0=self._x0_due and member.id == self._x0_holder,
             x0_count=self.run.x0_count,
             stop=self.run.reason is not None,

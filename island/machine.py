@@ -67,6 +67,7 @@ class Island:
         self._probe: Batch | None = None
         self._probe_point: list[float] | None = None
         self._run_best: float | None = None
+        self._run_has_succeeded = False
         self._deadline = math.inf
         self._islands = job.islands
         self._assignment = welcome.assignment
@@ -269,7 +270,7 @@ class Island:
 
     @property
     def _has_succeeded(self) -> bool:
-        return self._run_best is not None or self.progress.succeeded
+        return self._run_has_succeeded or self.progress.succeeded
 
     @property
     def _is_asking(self) -> bool:
@@ -355,7 +356,7 @@ class Island:
         is_new_probe = orders.probes > self.health.probes and self._probe is None and self.health.suspect
         self._probe_point = orders.probe if is_new_probe else None
         self.health.others_fail = orders.outage
-        self._run_best, self._islands = orders.best_value, orders.islands
+        self._run_best, self._run_has_succeeded, self._islands = orders.best_value, orders.has_succeeded, orders.islands
         self._deadline = math.inf if orders.time_left is None else now + orders.time_left
         self.migration.follow(orders.neighbours, now)
         self.observe(orders.nfev, orders.outlook, orders.islands)

@@ -283,6 +283,8 @@ class Orders(Message):
     """How many more evaluations the budget should bring its search, or a helper by itself."""
     time_left: float | None
     best_value: float | None
+    has_succeeded: bool = False
+    """Whether any evaluation of the run has, even one that broke a limit."""
     evaluate_x0: bool
     x0_count: Total = 0
     """Where in `Job.starts` to go on."""

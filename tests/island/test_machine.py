@@ -1,4 +1,4 @@
-"""A list of x0, when the run or its island is interrupted among them."""
+"""An island's decisions in cases that chance seldom brings about. The simulation has the others."""
 
 from pathlib import Path
 
@@ -66,7 +66,8 @@ class Cluster:
 
 def job_of(**more):
     table = {"budget": 50, "objective": {"builtin": "sphere", "dimension": 2}, "islands": {"count": 1}}
-    return job_from_table(table | more, Path())
+    job = job_from_table(table | more, Path())
+    return job.model_copy(update={"objective": job.objective.model_copy(update={"vectorized": False})})
 
 
 def finish(island, batch):
@@ -95,3 +96,16 @@ def test_islands_that_outlive_their_coordinator_are_not_held_back_by_an_x0_that_
     cluster.coordinator = Coordinator(cluster.coordinator.state, 0.0)
     cluster.next_batch(island)
     assert cluster.coordinator.run.x0_done
+
+
+def test_a_bad_machine_is_set_aside_while_no_point_has_met_the_limits_yet():
+    cluster = Cluster(job_of(islands={"count": 2, "engine": "de"}))
+    good, bad = cluster.join("good"), cluster.join("bad")
+    batch = cluster.next_batch(good)
+    over_a_limit = Evaluations.of_values(batch.points, np.ones(1))
+    over_a_limit.violation = np.ones(1)
+    good.finish(batch, over_a_limit, 0.0)
+    cluster.next_batch(good)
+    while (failing := cluster.next_batch(bad)) is not None:
+        bad.finish(failing, Evaluations.of_values(failing.points, np.full(len(failing.points), np.nan)), 0.0)
+    assert (cluster.coordinator.nfail < 10, bad.health.suspect) == (True, True)
