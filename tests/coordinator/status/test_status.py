@@ -84,7 +84,7 @@ def test_the_terminal_shows_every_trouble_and_gets_no_control_code(troubled):
 
 
 def test_the_manual_names_every_key_and_metric(troubled):
-    manual, status = (ROOT / "docs/status-page.md").read_text(encoding="utf-8"), troubled.status
+    manual, status = (ROOT / "docs/status-api.md").read_text(encoding="utf-8"), troubled.status
     parts = [status, status["islands"][0], status["model"]["correlation"]]
     parts += [status[key] for key in ("best", "error", "totals", "space", "model")]
     fitted = fit_stage().status
