@@ -9,6 +9,7 @@ from functools import partial
 
 from coordinator.machine import Coordinator
 from coordinator.results.noise import estimate_of
+from coordinator.results.summary import best_of
 from mceda.launch.in_process import Watcher
 from mceda.status.words import counted, duration
 from protocol.quantities import UNLIMITED
@@ -70,12 +71,12 @@ def progress_line(coordinator: Coordinator) -> str:
     parts = [f"{nfev:,}" + ("" if job.budget == UNLIMITED else f" of {job.budget:,}")]
     if coordinator.outages.since is not None:
         parts.append(f"paused for {duration(run.elapsed - coordinator.outages.since)}: the objective fails everywhere")
-    if (estimate := estimate_of(job, coordinator.state.conclusions.values())) is not None:
+    if (best := best_of(coordinator)) is not None and best.violation:
+        parts.append(f"no feasible point yet (violation {best.violation:.3g})")
+    elif (estimate := estimate_of(job, coordinator.state.conclusions.values())) is not None:
         parts.append(f"best mean {job.reported(estimate.mean):.6g} of {counted(estimate.repeats, 'repeat')}")
-    elif run.best_value is not None:
-        parts.append(f"best {'draw ' * job.noisy}{job.reported(run.best_value):.6g}")
-    elif run.best is not None:
-        parts.append(f"no feasible point yet (violation {run.best.violation:.3g})")
+    elif best is not None:
+        parts.append(f"best {'draw ' * job.noisy}{job.reported(best.value):.6g}")
     if run.best is not None and (since := nfev - run.last_gain.nfev) >= _WORTH_TELLING:
         parts.append(f"no gain in the last {since:,}" + (f" (ends at {job.stall:,})" if job.stall else ""))
     if coordinator.nfail:

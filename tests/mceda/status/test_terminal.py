@@ -13,6 +13,7 @@ from mceda.status.ending import describe_result
 from mceda.status.sources import status_of_folder
 from mceda.status.terminal import describe
 from mceda.status.words import with_error
+from protocol.estimate import Excess
 
 
 def test_a_fit_has_its_standard_errors_and_its_rivals():
@@ -47,6 +48,12 @@ def test_a_noisy_result_is_a_mean_with_its_standard_error(tmp_path):
     status = status_of_folder(tmp_path)
     assert status["best"]["fun"] == result.fun > status["history"][-1][1]
     assert f"{with_error(result.fun, result.fun_stderr)}, the mean of {result.repeats} repeats" in describe(status)
+
+
+def test_a_lucky_draw_is_not_shown_as_the_best_once_its_repeats_have_broken_a_limit():
+    stage = Stage(1, noisy=True).join()
+    stage.report(0, value=1.0, conclusions=Excess(0.5, 0.5).arrays())
+    assert progress_line(stage.coordinator) == "10 of 1,000, no feasible point yet (violation 0.5)"
 
 
 def test_gains_in_the_last_digits_are_not_counted():
