@@ -189,7 +189,8 @@ def _default_count(
     if names == ["auto"] and (run.noisy or space.size is not None) and (shared or 1) <= MAX_EVALUATORS:
         return 1
     kind = engine_type(names[0])
-    suggest = kind.islands_for_target if run.target is not None else kind.default_islands
+    # With only a time limit, as with a target, the budget says nothing of how many evaluations there will be.
+    suggest = kind.islands_for_target if run.target is not None or budget == UNLIMITED else kind.default_islands
     suggested = suggest(space.dimension, budget, parallel)
     if shared is None:
         return suggested

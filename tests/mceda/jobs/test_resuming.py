@@ -40,6 +40,13 @@ def test_islands_that_the_budget_chose_stay(job):
     assert (first.islands, now.islands, now.evaluators) == (4, 4, 2)
 
 
+def test_a_time_limit_alone_gets_one_search_unless_the_run_began_with_more(job):
+    first = job("time_limit = 5", workers=4)
+    assert (first.islands, first.evaluators) == (1, 4)
+    assert job("time_limit = 5", after=first.model_copy(update={"islands": 4, "evaluators": 1})).islands == 4
+    assert job("time_limit = 5", 'engine = "ceda"').islands == 4
+
+
 @pytest.mark.parametrize(("workers", "split"), [(2, (2, 1)), (9, (4, 2)), (2000, (8, 250))])
 def test_workers_are_shared_out_alike_with_and_without_the_file(job, workers, split):
     first = job("budget = 20_000", 'engine = "ceda"')
