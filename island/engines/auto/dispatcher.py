@@ -113,9 +113,9 @@ class Dispatcher:
                     break
                 engine.lanes.append(new)
             lane = engine.lanes[len(counts)]
-            width = max(engine.moves[lane.move].width(evaluators), lane.search.least_width)
-            # What would be left is too little for another search to get anywhere.
-            is_last = not engine.is_frugal and room - width < max(tuned.LEAST_LANE, engine.setting.dimension)
+            move = engine.moves[lane.move]
+            width = max(move.width(evaluators), lane.search.least_width)
+            is_last = not engine.is_frugal and room - width < move.least_left(evaluators)
             engine.context.evaluators = room if is_last else min(width, room)
             pending = lane.pending(engine.context)
             if lane.search.constraints_only:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from enum import Enum, auto
 from typing import TYPE_CHECKING, ClassVar
 
-from island.engines.auto.constants import MOST_DOUBLINGS
+from island.engines.auto.constants import LEAST_LANE, MOST_DOUBLINGS
 from island.engines.base import Setting, State
 from island.engines.searches.base import Context, Search
 from island.engines.searches.saving import restore_attributes, state_of
@@ -79,6 +79,10 @@ class Move(ABC):
     def width(self, evaluators: int) -> int:
         """How many of the island's evaluators one of its searches is offered, as `Context.evaluators`."""
         return 2 * self.dimension + 2
+
+    def least_left(self, evaluators: int) -> int:
+        """With fewer left beside one of its searches, another would get nowhere, and it is offered those as well."""
+        return max(LEAST_LANE, self.dimension)
 
     def is_due(self) -> bool:
         """Whether it must start at once. Asked before each generation. Other searches get only what it leaves."""

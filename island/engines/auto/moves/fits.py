@@ -9,6 +9,7 @@ from island.engines.auto.move import Move, Role
 from island.engines.base import Setting
 from island.engines.searches.base import PENALTY, Context, Search
 from island.engines.searches.gauss_newton.constants import (
+    FIRST_RADIUS,
     LEAST_GAIN,
     MOST_ARCHIVED,
     MOST_FITTED,
@@ -16,7 +17,7 @@ from island.engines.searches.gauss_newton.constants import (
     STEP_LADDER,
     WINDOW,
 )
-from island.engines.searches.gauss_newton.search import GaussNewton
+from island.engines.searches.gauss_newton.search import GaussNewton, is_wide
 from island.engines.searches.gauss_newton.units import evaluated_at, sizes_in_cube
 from island.engines.searches.saving import keys
 from protocol.evaluations import Evaluations
@@ -35,6 +36,9 @@ _RACE = 0.55
 """Of the budget. Until then each start ends as soon as it slows down, and then the best of them is finished."""
 _RACE_GAIN = 0.02
 _RACE_WINDOW = 3
+_RACERS = 2
+"""So many starts share the evaluators in the race, since a narrow search gains more from each evaluation."""
+_LEAST_RACE_WIDTH = 5
 _RACE_STARTS = ("middle", "anywhere", "some")
 _LATER_STARTS = ("loose", "some", "middle", "anywhere")
 """The kinds of start, in turn: in the middle half of each range; anywhere; or at the best point, with some of its
@@ -57,8 +61,10 @@ _TAKEN_DISTANCE = 0.01
 _TAKEN_EXCESS = 0.003
 _TWIN = 1e-5
 _REFIT_RADIUS = 0.04
-_WIDE_REFIT_RADIUS = 0.12
-"""Where a generation has room for shorter steps as well."""
+_WIDE_REFIT_RADIUS = 0.2
+_WIDE_NEAR_RADIUS = 0.12
+_WIDE_FAR_RADIUS = 0.25
+"""The first radii where a round is wide. There a radius that has yet to grow costs whole rounds."""
 _LAST_GAIN = 1e-7
 _REAL_GAIN = 1e-9
 
@@ -78,8 +84,13 @@ class FitMove(Move):
     def can_run(self) -> bool:
         return self.engine.options.descent
 
-    def width(self, evaluators: int) -> int:
+    @property
+    def full_width(self) -> int:
+        """A round of this size has the steps, and a sample for each parameter."""
         return self.dimension + len(STEP_LADDER)
+
+    def width(self, evaluators: int) -> int:
+        return self.full_width
 
     def review(self, search: Search, set_record: bool) -> str | None:
         assert isinstance(search, GaussNewton)
@@ -141,11 +152,18 @@ class Fit(FitMove):
         total = self.engine.total
         return least <= total / self.dimension <= most and self.engine.spent < _RACE * total
 
+    def width(self, evaluators: int) -> int:
+        share = max(evaluators // _RACERS, _LEAST_RACE_WIDTH)
+        return min(self.full_width, share) if self.is_racing else self.full_width
+
+    def least_left(self, evaluators: int) -> int:
+        return min(super().least_left(evaluators), self.width(evaluators))
+
     def opening(self, roles: Collection[Role]) -> float:
         return -2
 
     def can_run(self) -> bool:
-        engine, width = self.engine, min(self.engine.setting.evaluators, self.width(0))
+        engine, width = self.engine, min(self.engine.setting.evaluators, self.full_width)
         rounds = _LEAST_ROUNDS * width if width > 1 and self.tries else 0
         has_time = engine.remaining > max(_LEAST_START * self.dimension, rounds) or engine.minima.value >= PENALTY
         return super().can_run() and (has_time or not self.starts)
@@ -170,12 +188,12 @@ class Fit(FitMove):
         kinds = _RACE_STARTS if self.is_racing or is_first else _LATER_STARTS
         kind = kinds[(self.starts - 1) % len(kinds)]
         if kind in _REDRAWN and minima.value < PENALTY and self.tries:
-            points = self._near_best(kind, rng)
+            points, radius = self._near_best(kind, rng), _WIDE_NEAR_RADIUS
         else:
             count = max(2, self.dimension, min(context.evaluators, 2 * self.dimension))
-            points = rng.random((count, self.dimension))
+            points, radius = rng.random((count, self.dimension)), _WIDE_FAR_RADIUS
             points = self._partly_small(points, rng) if kind == "anywhere" else 0.25 + points / 2
-        search = GaussNewton.start(points, rng)
+        search = GaussNewton.start(points, rng, radius if is_wide(context) else FIRST_RADIUS)
         if self.is_racing:
             search.least_gain, search.window = _RACE_GAIN, _RACE_WINDOW
         return search
@@ -286,7 +304,7 @@ class Refit(FitMove):
         self.fit.fitted = min(self.fit.fitted, self.engine.minima.value)
         self.fit.is_finished = True
         least_gain = LEAST_GAIN if self.engine.remaining > _LAST_REFIT * self.dimension else _LAST_GAIN
-        radius = _WIDE_REFIT_RADIUS if context.evaluators >= len(STEP_LADDER) else _REFIT_RADIUS
+        radius = _WIDE_REFIT_RADIUS if is_wide(context) else _REFIT_RADIUS
         return self.fit.from_best(context.rng, radius=radius, least_gain=least_gain)
 
     def watch(self, search: Search) -> None:

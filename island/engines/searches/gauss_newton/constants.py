@@ -25,9 +25,29 @@ CUBIC_LENGTH = 0.4
 OUTLYING_SLOPE = 10.0
 """A point loses its weight if the residuals change so much faster towards it than towards the near ones."""
 
+# The jumps
+MOST_ROUGH = 60
+"""Parameters. Telling their jumps apart takes a time and a memory that grow with their cube."""
+SPARE_POINTS = 3
+"""Beyond one a parameter. With no more than so many, nothing tells a jump from a slope."""
+FIRST_ROUGHNESS = 0.01
+ROUGHNESS_STEPS = 4
+ROUGHNESS_HASTE = 1.5
+"""The power of each step's factor. Above 1, a few steps are enough."""
+LEAST_ROUGHNESS = 10.0
+"""From here on, a wide round has further steps, which avoid jumps."""
+HELD = (0.0, 0.3)
+"""For two of them, the share of the parameters that stay where they are: at least one, and most likely the roughest."""
+HELD_RADIUS = 1.2
+LEVEL_REACH = 3.0
+"""In radii: how far the roughest parameter may go back to a value that it has had."""
+LEVEL_DAMPING = 0.01
+LEAST_LEVEL_GAIN = 1e-9
+
 # The trust region
 FIRST_RADIUS = 0.08
 MOST_RADIUS = 0.5
+MOST_WIDE_RADIUS = 1.0
 LEAST_RADIUS = 1e-13
 POOR_RATIO = 0.1
 GOOD_RATIO = 0.6
@@ -58,13 +78,9 @@ RESTING = 0.5
 """The chance that a parameter which presses against its bound is not sampled."""
 PATIENCE = 3
 """Steps over which the present rate of gain is taken."""
-STEP_LADDER = (1.0, 0.4, 2.0, 0.15)
+STEP_LADDER = (1.0, 0.35, 2.5)
 """The radii of the steps of one generation, as far as there are evaluators."""
-HELD_STEPS = 2
-"""Further steps of a generation, in which some parameters stay where they are: one of them may stand before a jump."""
-HELD_RADIUS = 0.6
-HELD_SHARE = 0.3
-ROUND_SHRINKAGE = 0.7
+ROUND_SHRINKAGE = 0.8
 """When all the steps of a generation fail."""
 WHOLE_CYCLE = 0.4
 """With room for so many samples a parameter beside the steps, each generation is a cycle."""

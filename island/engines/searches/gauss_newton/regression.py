@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from island.engines.searches.gauss_newton import constants as tuned
+from island.engines.searches.gauss_newton.jumps import Jumps, likeliest_roughness, shared_way, slope_covariance
 from protocol.model import Array
 
 
@@ -24,13 +25,17 @@ class ResidualModel:
     curvatures: Array
     uncertainty: Array
     """The covariance of J, in units of the change that curvature makes to it over one radius."""
+    jumps: Jumps | None
+    """What was set aside as rough, if that was asked for. `at` and `jacobian_at` give the smooth rest."""
 
     @classmethod
-    def fit(cls, residuals: Array, offsets: Array, changes: Array, scales: Array, radius: float) -> "ResidualModel":
+    def fit(
+        cls, residuals: Array, offsets: Array, changes: Array, scales: Array, radius: float, *, may_jump: bool = False
+    ) -> "ResidualModel":
         """`changes` are those of the residuals at `offsets`. Lengths count in `radius / scales`."""
-        offsets = offsets * (scales / radius)
-        lengths = np.sqrt(np.square(offsets).sum(axis=1))
-        directions = offsets / lengths[:, None]
+        units = scales / radius
+        lengths = np.sqrt(np.square(offsets * units).sum(axis=1))
+        directions = offsets * units / lengths[:, None]
         slopes = np.sqrt(np.square(changes).sum(axis=1)) / lengths
         near_slopes = np.sort(slopes[lengths.argsort()[: len(scales) + 1]])
         outlying = slopes / (tuned.OUTLYING_SLOPE * near_slopes[-2:][0] + 1e-6 * near_slopes[-1] + 1e-100)
@@ -39,14 +44,20 @@ class ResidualModel:
         unexplained = tuned.NUGGET + np.square(lengths * radius / tuned.CUBIC_LENGTH) + outlying.clip(max=1e20) ** 4
         kernel.flat[:: len(kernel) + 1] += unexplained
         design, targets = directions / lengths[:, None], changes / np.square(lengths)[:, None]
+        roughness = None
+        if may_jump and len(offsets) > len(scales) + tuned.SPARE_POINTS:
+            walks = shared_way((offsets * units).T, (offsets * units).T) / np.square(np.outer(lengths, lengths))
+            roughness = likeliest_roughness(kernel, walks, design, targets)
+            kernel += np.tensordot(roughness, walks, 1)
         inverse = np.linalg.inv(kernel)
         weighted = inverse @ design
-        precisions, axes = np.linalg.eigh(design.T @ weighted)
-        uncertainty = (axes / precisions.clip(min=1e-15 * precisions[-1] + 1e-8)) @ axes.T
+        uncertainty = slope_covariance(design, weighted)
         jacobian = uncertainty @ (weighted.T @ targets)
         curvatures = inverse @ (targets - design @ jacobian)
-        units = scales / radius
-        return cls(residuals, jacobian * units[:, None], directions * units, curvatures, uncertainty)
+        jumps = (
+            None if roughness is None else Jumps(roughness, offsets, units, curvatures / np.square(lengths)[:, None])
+        )
+        return cls(residuals, jacobian * units[:, None], directions * units, curvatures, uncertainty, jumps)
 
     def at(self, step: Array) -> Array:
         return np.asarray(self.residuals + step @ self.jacobian + np.square(self.directions @ step) @ self.curvatures)

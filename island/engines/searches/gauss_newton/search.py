@@ -5,7 +5,7 @@ which also corrects the model, for as long as they gain more for an evaluation t
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -14,7 +14,8 @@ from island.engines.searches.base import PENALTY, Context, Search, Shape, split_
 from island.engines.searches.gauss_newton import constants as tuned
 from island.engines.searches.gauss_newton.archive import Archive
 from island.engines.searches.gauss_newton.regression import ResidualModel
-from island.engines.searches.gauss_newton.step import Mask, best_step, pressing, region_metric
+from island.engines.searches.gauss_newton.rough_steps import rough_steps
+from island.engines.searches.gauss_newton.step import Region, Step, best_step, pressing, region_metric
 from island.engines.searches.gauss_newton.units import evaluated_at
 from island.engines.searches.saving import keys
 from protocol.evaluations import Evaluations, NumberT
@@ -36,6 +37,7 @@ class GaussNewton(Search):
         *("longest", "failures", "trail", "settled", "told", "squares", "slope", "walls", "zero", "units"),
         *("has_failed", "window"),
     )
+    parts = {"archive": Archive}  # noqa: RUF012
 
     archive: Archive
     starts: Array | None
@@ -73,12 +75,10 @@ class GaussNewton(Search):
     """Whether it has no more to gain, as far as it can tell."""
     told: int = 0
     has_failed: bool = False
-    """Whether a point of the last generation had no value."""
+    """Whether a point of the last generation had no value, or its first step gained nothing."""
     window: float = tuned.WINDOW
 
     def __post_init__(self) -> None:
-        if isinstance(self.archive, dict):
-            self.archive = Archive.from_state(self.archive)
         self._space: Space | None = None
 
     @classmethod
@@ -145,7 +145,8 @@ class GaussNewton(Search):
         elif not 0 < self.squares < math.inf or context.evaluations is None:
             self.done, self.settled = True, self.squares == 0
         elif self.tried:
-            self._adapt_radius(squares[: len(self.tried)])
+            self.has_failed |= bool(squares[0] >= self.tried[0][2])
+            self._adapt_radius(squares[: len(self.tried)], _most_radius(context))
             self.cycle += [self.squares] if self.cycle else []
         if not self.done and not is_first:
             self._judge(self.as_squares(context.rival))
@@ -172,8 +173,11 @@ class GaussNewton(Search):
 
     def jacobian(self) -> Array | None:
         """At the best point, one row a parameter, in coordinates that keep JᵀJ. The residuals are one more row."""
-        with np.errstate(all="ignore"):
-            model = self._model()
+        try:
+            with np.errstate(all="ignore"):
+                model = self._model()
+        except np.linalg.LinAlgError:
+            return None
         return None if model is None else np.vstack([model.jacobian, model.residuals]) * math.sqrt(self.squares)
 
     def as_squares(self, value: NumberT) -> NumberT:
@@ -193,7 +197,7 @@ class GaussNewton(Search):
 
     def _next_points(self, context: Context) -> Array | None:
         dimension = len(self.best)
-        if (model := self._model()) is None:
+        if (model := self._model(context)) is None:
             if self.sampled and self.archive.find(self.best) is not None and self.failures > 1:
                 return None
             self.sampled, self.cycle, self.failures = list(range(dimension)), [], self.failures + bool(self.sampled)
@@ -202,7 +206,7 @@ class GaussNewton(Search):
         if self.cycle and not self._steps_pay(context.evaluators):
             return self._next_cycle(model, context)
         if is_fresh := not self.cycle:
-            model = self._reshape(model)
+            model = self._reshape(model, context)
             self.cycle, self.longest, self.failures = [self.squares], 0.0, 0
         steps = self._steps(model, context, is_fresh)
         if self.done:
@@ -215,10 +219,10 @@ class GaussNewton(Search):
         beside = model.stalest(self._worth_sampling(model, context), room)[:room]
         if room >= tuned.WHOLE_CYCLE * dimension:
             self.archive.marked, self.sampled, self.cycle = model.jacobian * math.sqrt(self.squares), beside, []
-        # About the first step, where the next J will most likely be wanted, unless that may be where points fail.
+        # About the first step, where the next J will most likely be wanted, unless that is where steps fail.
         return np.vstack([steps, self._samples(beside, context, None if self.has_failed else steps[0])])
 
-    def _model(self) -> ResidualModel | None:
+    def _model(self, context: Context | None = None) -> ResidualModel | None:
         """About the best point, with its residuals scaled to the length 1."""
         archive, scales = self.archive, self._scales
         archive.prune(np.square((archive.points - self.best) * scales).sum(axis=1))
@@ -228,9 +232,12 @@ class GaussNewton(Search):
         usable = (np.abs(offsets).max(axis=1) > 1e-16) & (np.abs(changes).max(axis=1) < _MOST_RATIO)
         if not usable.any():
             return None
-        return ResidualModel.fit(archive.rows[centre] / size, offsets[usable], changes[usable], scales, self.radius)
+        # One step at a time finds its way round a jump. In a wide round, many points land beyond it together.
+        may_jump = context is not None and is_wide(context) and len(scales) <= tuned.MOST_ROUGH
+        residuals = archive.rows[centre] / size
+        return ResidualModel.fit(residuals, offsets[usable], changes[usable], scales, self.radius, may_jump=may_jump)
 
-    def _reshape(self, model: ResidualModel) -> ResidualModel:
+    def _reshape(self, model: ResidualModel, context: Context) -> ResidualModel:
         """Learn from the samples how each parameter bends, and shape the trust region."""
         if self.archive.marked is not None and len(self.sampled) > 1:
             change = model.jacobian * math.sqrt(self.squares) - self.archive.marked
@@ -238,41 +245,32 @@ class GaussNewton(Search):
             sizes = np.log(sizes + 1e-4 * sizes.max() + 1e-300)
             surprise = sizes - self.bending[self.sampled]
             self.bending[self.sampled] += (1 - tuned.CURVATURE_MEMORY) * np.nan_to_num(surprise - surprise.mean())
-            model, self.archive.marked = self._model() or model, None
+            model, self.archive.marked = self._model(context) or model, None
         if np.isfinite(metric := region_metric(model.jacobian, self._scales)).all():
             self.metric = metric
         return model
 
     def _steps(self, model: ResidualModel, context: Context, is_fresh: bool) -> list[Array]:
         snap = None if context.steps is None or context.space is None else partial(_snapped, context.space)
-        points: list[Array] = []
+        region, steps = Region(self.best, self.walls, self.metric, self.radius, snap), list[Step]()
         for factor in tuned.STEP_LADDER[: context.evaluators]:
-            radius = self.radius * factor
-            if factor < 1 and self.tried:
-                radius = min(radius, self.tried[0][0] * factor)
-            step = best_step(model, self.best, self.walls, self.metric, radius, snap)
-            if not points and is_fresh and step.length < 0.9 * radius:
+            radius = min(self.radius, steps[0].length) * factor if factor < 1 else self.radius * factor
+            step = best_step(model, replace(region, radius=radius))
+            if not steps and is_fresh and step.length < 0.9 * radius:
                 self._foresee(step.gain, self.as_squares(context.rival))
-            if not (step.gain > tuned.CONVERGED and step.length > 0):
-                if not points:
+            if not step.is_worth_trying:
+                if not steps:
                     self.radius = max(min(self.radius, step.length), self.radius / 10)
+                    return []
                 break
-            if not any(np.array_equal(step.point, other) for other in points):
+            steps.append(step)
+        steps += rough_steps(model, region, context.evaluators - len(tuned.STEP_LADDER), context.rng)
+        points: list[Array] = []
+        for step in steps:
+            if step.is_worth_trying and not any(np.array_equal(step.point, other) for other in points):
                 points.append(step.point)
                 self.tried.append([step.length, step.gain, self.squares])
-        if points and len(self.best) > 2:
-            for _ in range(min(tuned.HELD_STEPS, context.evaluators - len(tuned.STEP_LADDER))):
-                bounds = np.where(self._held(context.rng), self.best, self.walls)
-                step = best_step(model, self.best, bounds, self.metric, self.radius * tuned.HELD_RADIUS, snap)
-                if step.gain > tuned.CONVERGED and step.length > 0:
-                    points.append(step.point)
-                    self.tried.append([step.length, step.gain, self.squares])
         return points
-
-    def _held(self, rng: np.random.Generator) -> Mask:
-        """Some parameters, most likely those that bend most."""
-        count = max(1, round(tuned.HELD_SHARE * len(self.best)))
-        return np.asarray((-self.bending - rng.gumbel(size=len(self.best))).argsort().argsort() < count)
 
     def _foresee(self, gain: float, rival: float) -> None:
         """The fresh model has its minimum within the region, `gain` below the best point."""
@@ -290,8 +288,8 @@ class GaussNewton(Search):
         return math.log(self.cycle[-1 - recent] / self.squares) / (recent * evaluators) > average
 
     def _next_cycle(self, model: ResidualModel, context: Context) -> Array:
-        self.radius = min(max(self.radius, self.longest), tuned.MOST_RADIUS)
-        model = self._model() or model
+        self.radius = min(max(self.radius, self.longest), _most_radius(context))
+        model = self._model(context) or model
         self.archive.marked = model.jacobian * math.sqrt(self.squares)
         self.sampled = model.stalest(self._worth_sampling(model, context), min(context.evaluators, len(self.best)))
         self.sampled, self.cycle = self.sampled or [int(context.rng.integers(len(self.best)))], []
@@ -352,14 +350,14 @@ class GaussNewton(Search):
             self.best, self.value, self.squares = points[best].copy(), float(values[best]), float(squares[best])
         return squares
 
-    def _adapt_radius(self, squares: Array) -> None:
+    def _adapt_radius(self, squares: Array, most: float) -> None:
         lengths, predicted, before = np.array(self.tried).T
         chosen = squares.argmin()
         ratio, length = (1 - squares[chosen] / before[0]) / predicted[chosen], float(lengths[chosen])
         if ratio > tuned.POOR_RATIO:
             self.longest, self.failures = max(self.longest, length), 0
             wanted = tuned.GROWTH * length if ratio > tuned.GOOD_RATIO else min(length, self.radius)
-            self.radius = min(max(wanted, self.radius / 2), tuned.MOST_RADIUS)
+            self.radius = min(max(wanted, self.radius / 2), most)
             return
         self.failures += len(squares)
         # The first failure shows the model how the residuals bend, and the same length is worth another try.
@@ -378,6 +376,15 @@ class GaussNewton(Search):
             gain = math.log(self.trail[0][1] / self.squares)
             self.settled = gain < tuned.SETTLED
             self.done |= bool(gain < self.least_gain or self.squares * math.exp(-tuned.HOPE * gain) > rival)
+
+
+def is_wide(context: Context) -> bool:
+    """Whether a round has room for shorter and longer steps as well, so that a radius may be bold."""
+    return context.evaluators >= len(tuned.STEP_LADDER)
+
+
+def _most_radius(context: Context) -> float:
+    return tuned.MOST_WIDE_RADIUS if is_wide(context) else tuned.MOST_RADIUS
 
 
 def _snapped(space: Space, point: Array) -> Array:

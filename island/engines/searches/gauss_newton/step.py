@@ -4,13 +4,24 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from island.engines.population import Mask
 from island.engines.searches.gauss_newton import constants as tuned
 from island.engines.searches.gauss_newton.regression import ResidualModel
 from protocol.model import Array
 
-Mask = NDArray[np.bool_]
+
+@dataclass(frozen=True, slots=True)
+class Region:
+    """Where a step may go."""
+
+    centre: Array
+    bounds: Array
+    """Low and high."""
+    metric: Array
+    radius: float
+    snap: Callable[[Array], Array] | None
+    """Moves a point's integers to their nearest values."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,6 +33,10 @@ class Step:
     """In the metric of the trust region."""
     gain: float
     """The share by which the sum of squares should fall."""
+
+    @property
+    def is_worth_trying(self) -> bool:
+        return self.gain > tuned.CONVERGED and self.length > 0
 
 
 def region_metric(jacobian: Array, scales: Array) -> Array:
@@ -39,15 +54,9 @@ def pressing(model: ResidualModel, low: Array, high: Array) -> Mask:
     return np.asarray(((low >= 0) & (gradient > 0)) | ((high <= 0) & (gradient < 0)))
 
 
-def best_step(
-    model: ResidualModel,
-    centre: Array,
-    bounds: Array,
-    metric: Array,
-    radius: float,
-    snap: Callable[[Array], Array] | None,
-) -> Step:
-    """`snap` moves a point's integers to their nearest values. The model's residuals have the length 1."""
+def best_step(model: ResidualModel, region: Region) -> Step:
+    """The model's residuals have the length 1 at the search's best point."""
+    centre, bounds, metric, radius, snap = region.centre, region.bounds, region.metric, region.radius, region.snap
     low, high = np.minimum(bounds[0] - centre, 0.0), np.maximum(bounds[1] - centre, 0.0)
     step, free, damping = _linear_step(
         model, metric, radius, low, high, np.zeros(len(centre)), ~pressing(model, low, high)

@@ -30,6 +30,17 @@ def test_several_searches_fill_a_wide_round_with_hardly_any_padding():
     assert padding < 0.02 * engine.spent
 
 
+@pytest.mark.parametrize(("budget", "widths"), [(1400, [8, 8]), (280, [16])])
+def test_two_starts_of_a_fit_share_the_evaluators_if_the_budget_allows_a_race(budget, widths):
+    engine = build("auto", {}, 14, budget, evaluators=16, residuals=True)
+    for _ in range(6):
+        points = engine.ask()
+        residuals = np.exp(5 * points) - np.roll(points, 1, axis=1) - 2
+        told = Evaluations.of_values(points, np.square(residuals).sum(axis=1))
+        engine.tell_evaluations(points, replace(told, residuals=residuals))
+    assert [lane.width for lane in engine.lanes[:2]] == widths
+
+
 def test_the_width_may_change_at_any_generation_and_across_a_restore():
     def points(restores):
         engine, asked = build("auto", {}, 4, 20_000), []

@@ -79,6 +79,34 @@ def test_a_search_that_cannot_win_gives_up_sooner():
     assert beaten.told < 0.7 * alone.told
 
 
+def stairs(u):
+    """Linear in eight parameters, and the first also switches on a pattern at each tenth. The best is on an edge."""
+    rng = np.random.default_rng(3)
+    slopes, patterns, noise = rng.standard_normal((8, 60)), rng.standard_normal((11, 60)), rng.standard_normal(60)
+    level = int(u[0] * 10)
+    return (u - [0.3, *[0.5] * 7]) @ slopes + 0.1 * noise + (level != 4) * 0.3 * patterns[level]
+
+
+def test_wide_rounds_finish_the_other_parameters_on_the_edge_of_a_jump():
+    edge = np.array([0.4, *[0.5] * 7])
+    slopes = np.array([stairs(edge + axis) - stairs(edge) for axis in np.eye(8)[1:]])
+    least = np.linalg.lstsq(slopes.T, stairs(edge))[1][0]
+    for start in np.random.default_rng(0).uniform(0.41, 0.49, (4, 1)):
+        assert descend(stairs, [*start, *[0.8] * 7], 16 * 20, evaluators=lambda: 16).squares < 1.01 * least
+
+
+def test_a_saved_search_of_wide_rounds_goes_on_as_it_would_have():
+    whole, saved = (descend(stairs, [0.7] * 8, 120, lambda: 16, between=each) for each in (lambda s: s, through_a_file))
+    assert np.array_equal(saved.best, whole.best)
+
+
+@pytest.mark.parametrize("function", [lambda u: u - 0.3, lambda u: np.ones(3), lambda u: 1e90 * np.sin(400 * u)])
+def test_wide_rounds_bear_residuals_that_are_exactly_linear_flat_or_wild(function):
+    search = descend(function, [0.7] * 3, 200, evaluators=lambda: 9)
+    assert search.squares <= np.square(function(np.full(3, 0.7))).sum()
+    assert np.isfinite(np.concatenate(search.shape()[:2])).all()
+
+
 @pytest.mark.parametrize("count", [30, 1000])
 def test_a_saved_search_goes_on_as_it_would_have(count):
     def function(u):
@@ -116,3 +144,17 @@ def test_the_regression_tells_slope_from_curvature():
     model = ResidualModel.fit(np.zeros(2), offsets, changes, np.ones(2), 0.01)
     plain = np.linalg.lstsq(offsets, changes)[0]
     assert np.abs(model.jacobian - jacobian).max() < 0.05 * np.abs(plain - jacobian).max()
+
+
+def test_the_regression_lays_a_jump_on_its_own_parameter():
+    rng = np.random.default_rng(0)
+    offsets, jacobian, jump = 0.01 * rng.standard_normal((20, 4)), rng.standard_normal((4, 30)), rng.standard_normal(30)
+    changes = offsets @ jacobian + 0.1 * np.outer(offsets[:, 2] > 0.004, jump)
+    plain, rough = (
+        ResidualModel.fit(np.zeros(30), offsets, changes, np.ones(4), 0.01, may_jump=may) for may in (False, True)
+    )
+    errors = [np.abs(model.jacobian - jacobian)[[0, 1, 3]].max() for model in (plain, rough)]
+    assert errors[1] < 0.2 * errors[0]
+    assert rough.jumps.roughness.argmax() == 2
+    predicted = 0.015 * rough.jacobian[2] + rough.jumps.along(2, np.array([0.015]))[0]
+    assert np.linalg.norm(predicted - 0.015 * jacobian[2] - 0.1 * jump) < 0.2 * np.linalg.norm(0.1 * jump)
