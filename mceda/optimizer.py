@@ -3,12 +3,13 @@
 import itertools
 import operator
 import os
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
-from scipy.optimize import OptimizeResult
+from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from coordinator.results.summary import model_in_units
 from coordinator.storage.schema import job_from
@@ -121,8 +122,12 @@ class Optimizer:
             raise InputError(
                 f"tell: {len(each)} values need points of shape ({len(each)}, {job.dimension}), not {rows.shape}"
             )
-        for row, value in zip(_admitted(rows, space), each, strict=True):
-            self._search.tell(row, value)
+        rows, refusals = _admitted(rows, space)
+        for index, (row, value) in enumerate(zip(rows, each, strict=True)):
+            if index not in refusals:
+                self._search.tell(row, value)
+        for refusal in refusals.values():
+            warnings.warn(refusal, OptimizeWarning, stacklevel=2)
 
     @property
     def result(self) -> Result:
@@ -172,22 +177,22 @@ class Optimizer:
         return loaded
 
 
-def _admitted(rows: Array, space: Space) -> Array:
-    """The points that are meant. Rounding on the way may have moved them off a bound, a step or a choice."""
+def _admitted(rows: Array, space: Space) -> tuple[Array, dict[int, str]]:
+    """The points that are meant, and why any row is none. Rounding may have moved one off a bound, step or choice."""
     slack = NEAR * np.maximum(np.abs(space.low), np.abs(space.high))
     inside = ((rows >= space.low - slack) & (rows <= space.high + slack)).all(axis=1)
     if not inside.all():
         raise InputError(f"tell: points[{inside.argmin()}] is outside the bounds")
-    rows = np.clip(rows, space.low, space.high)
+    rows, refusals = np.clip(rows, space.low, space.high), {}
     for row, index in itertools.product(range(len(rows)), np.flatnonzero(space.discrete).tolist()):
         try:
             rows[row, index] = space.admitted(index, rows[row, index])
         except ValueError as error:
             nearest = space.decode(space.encode(rows[[row]]))[0, index]
             if abs(nearest - rows[row, index]) > slack[index]:
-                raise InputError(f"tell: points[{row}], {space.names[index]}: {error}") from None
+                refusals[row] = f"tell: points[{row}] is left out; {space.names[index]}: {error}"
             rows[row, index] = nearest
-    return rows
+    return rows, refusals
 
 
 def _each_value(values: Any, are_residuals: bool, *, is_one: bool) -> list[Any]:

@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
-from scipy.optimize import LinearConstraint
+from scipy.optimize import LinearConstraint, OptimizeWarning
 
 from island.engines import ENGINES
 from mceda import InputError, Optimizer
@@ -63,10 +63,10 @@ def test_only_feasible_integers_are_asked_for():
 def test_a_told_point_is_one_that_the_parameters_can_take():
     optimizer = Optimizer({"share": {"choices": [1 / 7, 2 / 7, 1]}, "count": {"low": 0, "high": 9, "integer": True}})
     for point, cause in (([0.5, 3], "share: 0.5 is not one of the choices"), ([1, 2.5], "count: 2.5 is not an int")):
-        with pytest.raises(InputError, match=cause):
-            optimizer.tell([[1, 1], point], [0, 0])
+        with pytest.warns(OptimizeWarning, match=rf"points\[1\] is left out; {cause}"):
+            optimizer.tell([[1, point[1] // 1], point], [2, 0])
     optimizer.tell([0.285714, 2.9999999], 1)
-    assert (optimizer.result.parameters, optimizer.result.nfev) == ({"share": 2 / 7, "count": 3}, 1)
+    assert (optimizer.result.parameters, optimizer.result.nfev) == ({"share": 2 / 7, "count": 3}, 3)
 
 
 @pytest.mark.parametrize("residuals", [False, True])
