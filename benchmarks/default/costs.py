@@ -1,11 +1,13 @@
 """What an optimiser costs by itself: CPU time and memory."""
 
 import time
+import warnings
 
 import numpy as np
 import psutil
 from markdown_tables import table
 from optimisers import OPTIMISERS
+from scipy.optimize import OptimizeWarning
 
 import mceda
 
@@ -45,6 +47,7 @@ def own_microseconds(optimiser, formula, dimension, seed):
 
 
 def cpu_time():
+    warnings.simplefilter("ignore", OptimizeWarning)  # That random numbers look noisy.
     rng = np.random.default_rng(0)
     formulas = {"random numbers": lambda points: 1 + rng.random(len(points)), "Rastrigin": rastrigin}
     cases = [(name, dimension) for name in formulas for dimension in (10, 100)]

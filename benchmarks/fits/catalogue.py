@@ -8,11 +8,11 @@ FAMILIES = {"nist": "nist", "daily": "runoff", "petab": "odes"}
 """With the module that reads each."""
 BEST_KNOWN = {
     "daily/A273011002.csv": 1057.362114,
-    "daily/E540031001.csv": 28.96289639,
+    "daily/E540031001.csv": 28.90071501,
     "daily/J171171001.csv": 382.4992642,
     "daily/K265401001.csv": 1070.93925,
-    "daily/X031001001.csv": 643.0784474,
-    "daily/Y643401001.csv": 706.1163187,
+    "daily/X031001001.csv": 643.0685862,
+    "daily/Y643401001.csv": 697.5696271,
     "petab/Armistead_CellDeathDis2024": 57.85371915,
     "petab/Boehm_JProteomeRes2014": 47.97650702,
     "petab/Bruno_JExpBot2016": 65.11142639,
