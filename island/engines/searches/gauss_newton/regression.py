@@ -34,8 +34,9 @@ class ResidualModel:
     ) -> "ResidualModel":
         """`changes` are those of the residuals at `offsets`. Lengths count in `radius / scales`."""
         units = scales / radius
-        lengths = np.sqrt(np.square(offsets * units).sum(axis=1))
-        directions = offsets * units / lengths[:, None]
+        in_radii = offsets * units
+        lengths = np.sqrt(np.square(in_radii).sum(axis=1))
+        directions = in_radii / lengths[:, None]
         slopes = np.sqrt(np.square(changes).sum(axis=1)) / lengths
         near_slopes = np.sort(slopes[lengths.argsort()[: len(scales) + 1]])
         outlying = slopes / (tuned.OUTLYING_SLOPE * near_slopes[-2:][0] + 1e-6 * near_slopes[-1] + 1e-100)
@@ -46,7 +47,7 @@ class ResidualModel:
         design, targets = directions / lengths[:, None], changes / np.square(lengths)[:, None]
         roughness = None
         if may_jump and len(offsets) > len(scales) + tuned.SPARE_POINTS:
-            walks = shared_way((offsets * units).T, (offsets * units).T) / np.square(np.outer(lengths, lengths))
+            walks = shared_way(in_radii.T, in_radii.T) / np.square(np.outer(lengths, lengths))
             roughness = likeliest_roughness(kernel, walks, design, targets)
             kernel += np.tensordot(roughness, walks, 1)
         inverse = np.linalg.inv(kernel)
